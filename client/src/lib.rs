@@ -1,0 +1,1 @@
+//! The thin client: learns from unlabelled recordings where they lie.

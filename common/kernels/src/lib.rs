@@ -1,0 +1,1 @@
+//! Fused CPU forward and backward passes.

@@ -1,0 +1,1 @@
+//! The capsule transformer, its losses, the feature bank and the model file.

@@ -1,0 +1,1 @@
+//! Identities, mutual TLS, QUIC and gRPC plumbing.

@@ -1,0 +1,1 @@
+//! Clipping, fixed-point encoding, the secure sum, noise and its accountant.

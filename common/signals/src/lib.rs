@@ -1,0 +1,1 @@
+//! Recordings: readers, units, resampling, windows, views and descriptors.

@@ -1,0 +1,1 @@
+//! The round engine, the teacher, the store and their services.

@@ -1,0 +1,1 @@
+//! The capmatch.v1 wire format and its generated types.

@@ -1,0 +1,1 @@
+//! Partitions, synthetic wearers, a virtual network, sweeps and reports.

@@ -1,0 +1,1 @@
+//! The built commands, end to end.
