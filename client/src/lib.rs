@@ -1,1 +1,5 @@
 //! The thin client: learns from unlabelled recordings where they lie.
+
+pub mod participant;
+pub mod site;
+pub mod student;

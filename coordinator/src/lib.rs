@@ -1,1 +1,5 @@
 //! The round engine, the teacher, the store and their services.
+
+pub mod engine;
+pub mod store;
+pub mod teacher;

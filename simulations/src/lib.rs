@@ -1,1 +1,3 @@
 //! Partitions, synthetic wearers, a virtual network, sweeps and reports.
+
+pub mod leak;

@@ -1,0 +1,1 @@
+//! A client's side of a round: events go in, actions come out.

@@ -1,0 +1,1 @@
+//! What teacher and student share: the recipe, the lesson, the feature bank and a client's contribution.

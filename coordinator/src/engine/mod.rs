@@ -1,0 +1,1 @@
+//! The round engine: events and the time go in, actions come out.
