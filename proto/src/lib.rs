@@ -1,1 +1,7 @@
 //! The capmatch.v1 wire format and its generated types.
+
+/// Generated from `capmatch/v1/*.proto`.
+#[allow(clippy::large_enum_variant, reason = "generated")]
+pub mod v1 {
+    tonic::include_proto!("capmatch.v1");
+}
