@@ -25,6 +25,10 @@ pub struct Wearer {
 }
 
 impl Wearer {
+    pub(crate) fn empty(name: String, format: &WindowFormat) -> Self {
+        Self { name, windows: Windows::new(format.clone()), labels: Vec::new() }
+    }
+
     pub fn without_labels(self) -> Unlabelled {
         Unlabelled { name: self.name, windows: self.windows }
     }
@@ -77,6 +81,18 @@ pub(crate) fn keep_present_classes(names: &[String], wearers: &mut [Wearer]) -> 
         *label = label.and_then(|old| classes.binary_search(&names[old]).ok());
     }
     classes
+}
+
+/// The label of over half of a window's samples, if there is one (Boyer and Moore's vote).
+pub(crate) fn majority(labels: &[Option<usize>]) -> Option<usize> {
+    let (mut leader, mut lead) = (None, 0);
+    for &label in labels {
+        if lead == 0 {
+            leader = label;
+        }
+        lead += if label == leader { 1 } else { -1 };
+    }
+    leader.filter(|_| 2 * labels.iter().filter(|&&label| label == leader).count() > labels.len())
 }
 
 #[cfg(test)]

@@ -32,16 +32,42 @@ pub enum Fault {
     NewerVersion { found: u32, known: u32 },
     #[error("no recordings here; expected a public data set, or one folder of recordings for each wearer")]
     NoRecordings,
+    #[error("this holds several public data sets; name the folder of one")]
+    SeveralDataSets,
+    #[error("{0}")]
+    Unreadable(String),
+    #[error("{what} is past the limit of {limit}")]
+    Limit { what: &'static str, limit: &'static str },
+    #[error("the archive is encrypted or packed in a way that cannot be read; unpack it first")]
+    UnreadableArchive,
+    #[error("expected {expected} values but found {found}; the file is cut short or damaged")]
+    ValueCount { expected: usize, found: usize },
+    #[error("expected {expected} rows but found {found}; this file or one beside it is cut short")]
+    RowCount { expected: usize, found: usize },
+    #[error("expected {expected} but found {found:?}")]
+    Unexpected { expected: &'static str, found: String },
 }
 
 impl Fault {
     pub(crate) fn at(self, path: &Path) -> Error {
         Error::File { path: path.into(), line: None, fault: self }
     }
+
+    pub(crate) fn at_line(self, path: &Path, line: u64) -> Error {
+        Error::File { path: path.into(), line: Some(line), fault: self }
+    }
+
+    pub(crate) fn unexpected(expected: &'static str, found: &[u8]) -> Self {
+        Self::Unexpected { expected, found: String::from_utf8_lossy(&found[..found.len().min(60)]).into_owned() }
+    }
 }
 
 impl From<io::Error> for Fault {
     fn from(error: io::Error) -> Self {
+        let error = match error.downcast::<Self>() {
+            Ok(fault) => return fault,
+            Err(error) => error,
+        };
         match error.kind() {
             io::ErrorKind::NotFound => Self::Missing,
             io::ErrorKind::UnexpectedEof | io::ErrorKind::InvalidData | io::ErrorKind::InvalidInput => {

@@ -3,12 +3,19 @@
 mod data_set;
 mod descriptors;
 mod error;
+#[allow(dead_code, reason = "the importer uses the rest")]
+mod files;
 mod format;
+#[allow(dead_code, reason = "the importer uses the rest")]
+mod lines;
 mod options;
+mod public;
 mod random;
 mod read;
 mod rotation;
 pub mod synthetic;
+#[cfg(test)]
+mod testing;
 mod views;
 mod windows;
 

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::{DataSet, Fault, ReadOptions, Result, Unlabelled, WindowFormat, Windows};
+use crate::{DataSet, Fault, ReadOptions, Result, Unlabelled, WindowFormat, Windows, files, public};
 
 /// A file that a client left out, and why.
 #[derive(Clone, Debug)]
@@ -19,7 +19,8 @@ impl std::fmt::Display for Skipped {
 
 /// Reads a public data set, known by its layout, or a folder of recordings.
 pub fn read_data_set(path: impl AsRef<Path>, _options: &ReadOptions) -> Result<DataSet> {
-    Err(Fault::NoRecordings.at(path.as_ref()))
+    let path = path.as_ref();
+    public::read(path, &files::list(path)?)?.ok_or_else(|| Fault::NoRecordings.at(path))
 }
 
 /// Reads a client's wearers.

@@ -1,0 +1,262 @@
+//! The files under a path, whether on disk, gzipped, or inside zip archives. Nothing is unpacked under its own name.
+
+use std::cmp::Ordering;
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use deflate64::Deflate64Decoder;
+use flate2::CrcReader;
+use flate2::read::{DeflateDecoder, MultiGzDecoder};
+use tempfile::NamedTempFile;
+use zip::{CompressionMethod, ZipArchive};
+
+use crate::error::InFile;
+use crate::{Fault, Result};
+
+pub type Stream = Box<dyn Read + Send>;
+
+/// A file that can be opened any number of times, beside others of the same archive.
+#[derive(Clone)]
+pub struct Source {
+    /// As a user would name it. An archive counts as a folder.
+    pub path: PathBuf,
+    stored: Stored,
+    entry: Option<Entry>,
+}
+
+/// The files at or under `path`, in natural order, without hidden ones.
+///
+/// An archive inside a folder that cannot be read is listed as a file that fails to open.
+pub fn list(path: &Path) -> Result<Vec<Source>> {
+    let mut sources = Vec::new();
+    let kind = fs::metadata(path).in_file(path)?;
+    if kind.is_dir() {
+        walk(path, 0, &mut sources).in_file(path)?;
+    } else if kind.is_file() {
+        Source::on_disk(path).expand(0, &mut sources).in_file(path)?;
+    } else {
+        let pipe = Source::on_disk(path);
+        pipe.spooled().and_then(|source| source.expand(0, &mut sources)).in_file(path)?;
+    }
+    sources.sort_by(|a, b| natural_order(&a.path.to_string_lossy(), &b.path.to_string_lossy()));
+    Ok(sources)
+}
+
+/// Orders numbers in names by value, so that 2 comes before 10.
+pub fn natural_order(a: &str, b: &str) -> Ordering {
+    fn parts(name: &str) -> impl Iterator<Item = (usize, &[u8])> {
+        let runs = name.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
+        runs.map(|run| (if run[0].is_ascii_digit() { run.len() } else { usize::MAX }, run))
+    }
+    parts(a).cmp(parts(b))
+}
+
+impl Source {
+    pub fn name(&self) -> String {
+        self.path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+    }
+
+    /// The contents, unpacked. Reading fails at a wrong checksum, and past the limit on unpacked size.
+    pub fn open(&self) -> Result<Stream, Fault> {
+        let mut file = match &self.stored {
+            Stored::Disk(path) => File::open(path)?,
+            Stored::Spooled(file) => file.reopen()?,
+            Stored::Unreadable(reason) => return Err(Fault::Unreadable(reason.clone())),
+        };
+        let (mut stream, mut packed, mut is_packed): (Stream, _, _) = match self.entry {
+            None => {
+                let size = file.metadata()?.len();
+                (Box::new(file), size, false)
+            }
+            Some(Entry { start, packed, method, checksum }) => {
+                file.seek(SeekFrom::Start(start))?;
+                let bytes = file.take(packed);
+                let unpacked: Stream = match method {
+                    Some(CompressionMethod::Stored) => Box::new(bytes),
+                    Some(CompressionMethod::Deflated) => Box::new(DeflateDecoder::new(bytes)),
+                    Some(CompressionMethod::Deflate64) => Box::new(Deflate64Decoder::new(bytes)),
+                    _ => return Err(Fault::UnreadableArchive),
+                };
+                (Box::new(Checked { stream: CrcReader::new(unpacked), checksum }), packed, true)
+            }
+        };
+        let mut peeked = BufReader::new(stream);
+        if peeked.fill_buf()?.starts_with(&[0x1f, 0x8b]) {
+            (stream, is_packed) = (Box::new(MultiGzDecoder::new(peeked)), true);
+        } else {
+            stream = Box::new(peeked);
+        }
+        packed = if is_packed { most_unpacked(packed) } else { u64::MAX };
+        Ok(Box::new(Capped { stream, left: packed }))
+    }
+
+    /// The contents as a file, for formats that cannot be read front to back.
+    pub fn open_seekable(&self) -> Result<File, Fault> {
+        match (&self.stored, self.entry) {
+            (Stored::Disk(path), None) => Ok(File::open(path)?),
+            (Stored::Spooled(file), None) => Ok(file.reopen()?),
+            _ => self.spooled()?.open_seekable(),
+        }
+    }
+
+    fn on_disk(path: &Path) -> Self {
+        Self { path: path.into(), stored: Stored::Disk(path.into()), entry: None }
+    }
+
+    /// A copy in a private temporary file.
+    fn spooled(&self) -> Result<Self, Fault> {
+        let mut file = NamedTempFile::new()?;
+        match (&self.stored, self.entry) {
+            (Stored::Disk(pipe), None) => io::copy(&mut File::open(pipe)?, &mut file)?,
+            _ => io::copy(&mut self.open()?, &mut file)?,
+        };
+        Ok(Self { path: self.path.clone(), stored: Stored::Spooled(Arc::new(file)), entry: None })
+    }
+
+    /// Adds this file, or its entries if it is an archive. A workbook is an archive too, but stays whole.
+    fn expand(self, depth: usize, sources: &mut Vec<Source>) -> Result<(), Fault> {
+        let mut file = self.open_seekable()?;
+        let mut signature = [0; 4];
+        if file.read_exact(&mut signature).is_err() || !matches!(&signature, b"PK\x03\x04" | b"PK\x05\x06") {
+            sources.push(self);
+            return Ok(());
+        }
+        let allowed = most_unpacked(file.metadata()?.len());
+        let mut archive = ZipArchive::new(BufReader::new(file))?;
+        if archive.decompressed_size().is_some_and(|size| size > allowed.into()) {
+            return Err(TOO_LARGE);
+        }
+        if archive.index_for_name("xl/workbook.xml").is_some() {
+            sources.push(self);
+            return Ok(());
+        }
+        for index in 0..archive.len() {
+            let entry = archive.by_index_raw(index)?;
+            let name = entry.name()?.replace('\\', "/");
+            let parts = || name.split('/').filter(|part| !matches!(*part, "" | "." | ".."));
+            if entry.is_dir() || parts().any(is_hidden) {
+                continue;
+            }
+            let place = Entry {
+                start: entry.data_start().ok_or(Fault::UnreadableArchive)?,
+                packed: entry.compressed_size(),
+                method: (!entry.encrypted()).then(|| entry.compression()),
+                checksum: entry.crc32(),
+            };
+            let path = self.path.join(parts().collect::<PathBuf>());
+            let source = Self { path, stored: self.stored.clone(), entry: Some(place) };
+            if has_extension(&source.path, "zip") && depth < DEEPEST_ARCHIVE {
+                source.spooled()?.expand(depth + 1, sources)?;
+            } else {
+                sources.push(source);
+            }
+            check_count(sources)?;
+        }
+        Ok(())
+    }
+}
+
+#[derive(Clone)]
+enum Stored {
+    Disk(PathBuf),
+    Spooled(Arc<NamedTempFile>),
+    Unreadable(String),
+}
+
+/// Where a file lies in its archive.
+#[derive(Clone, Copy)]
+struct Entry {
+    start: u64,
+    packed: u64,
+    /// None if encrypted.
+    method: Option<CompressionMethod>,
+    checksum: u32,
+}
+
+fn walk(folder: &Path, depth: usize, sources: &mut Vec<Source>) -> Result<(), Fault> {
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        let path = entry.path();
+        if is_hidden(&entry.file_name().to_string_lossy()) {
+            continue;
+        }
+        let added = match fs::metadata(&path) {
+            Err(error) => Err(error.into()),
+            Ok(kind) if kind.is_dir() && (depth == DEEPEST_FOLDER || leads_back(&path, folder)) => Ok(()),
+            Ok(kind) if kind.is_dir() => walk(&path, depth + 1, sources),
+            Ok(kind) if !kind.is_file() => Ok(()),
+            // An archive beside its unpacked copy would count everything twice.
+            Ok(_) if has_extension(&path, "zip") && path.with_extension("").is_dir() => Ok(()),
+            Ok(_) if has_extension(&path, "gz") && path.with_extension("").is_file() => Ok(()),
+            Ok(_) => Source::on_disk(&path).expand(0, sources),
+        };
+        check_count(sources)?;
+        if let Err(fault) = added {
+            sources.push(Source { path, stored: Stored::Unreadable(fault.to_string()), entry: None });
+        }
+    }
+    Ok(())
+}
+
+/// Whether `path` is a link to `folder` or to a folder above it.
+fn leads_back(path: &Path, folder: &Path) -> bool {
+    matches!((path.canonicalize(), folder.canonicalize()), (Ok(target), Ok(folder)) if folder.starts_with(&target))
+}
+
+fn check_count(sources: &[Source]) -> Result<(), Fault> {
+    if sources.len() > 200_000 { Err(Fault::Limit { what: "the number of files", limit: "200,000" }) } else { Ok(()) }
+}
+
+fn is_hidden(name: &str) -> bool {
+    name.starts_with('.') || name.starts_with("~$") || ["__MACOSX", "Thumbs.db", "desktop.ini"].contains(&name)
+}
+
+pub fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension))
+}
+
+/// Recordings pack to about a quarter of their size; only a made-up file comes near this.
+fn most_unpacked(packed: u64) -> u64 {
+    packed.saturating_mul(200).max(64 << 20)
+}
+
+struct Capped {
+    stream: Stream,
+    left: u64,
+}
+
+impl Read for Capped {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.stream.read(buffer)?;
+        self.left = self.left.checked_sub(count as u64).ok_or_else(|| io::Error::other(TOO_LARGE))?;
+        Ok(count)
+    }
+}
+
+struct Checked {
+    stream: CrcReader<Stream>,
+    checksum: u32,
+}
+
+impl Read for Checked {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.stream.read(buffer)?;
+        if count == 0 && !buffer.is_empty() && self.stream.crc().sum() != self.checksum {
+            return Err(io::Error::new(io::ErrorKind::InvalidData, "wrong checksum"));
+        }
+        Ok(count)
+    }
+}
+
+impl From<zip::result::ZipError> for Fault {
+    fn from(error: zip::result::ZipError) -> Self {
+        Self::Damaged(error.to_string())
+    }
+}
+
+const TOO_LARGE: Fault =
+    Fault::Limit { what: "the unpacked size", limit: "64 MB or 200 times the packed size, whichever is more" };
+const DEEPEST_ARCHIVE: usize = 2;
+const DEEPEST_FOLDER: usize = 12;
