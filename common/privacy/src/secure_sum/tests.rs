@@ -31,6 +31,7 @@ struct Attempt {
 }
 
 type Sites<Stage> = BTreeMap<Member, Stage>;
+type Delivered = (Shared, Vec<SealedShares>);
 
 impl Attempt {
     fn new(cohort: usize, leaving: &[Leaves], seed: u64) -> Self {
@@ -51,7 +52,7 @@ impl Attempt {
         Ok((Sharing::new(context(), peers, self.fewest, &mut self.rng)?, sites))
     }
 
-    fn share(&mut self) -> Result<(Summing, Sites<(Shared, Vec<SealedShares>)>), SumError> {
+    fn share(&mut self) -> Result<(Summing, Sites<Delivered>), SumError> {
         let (mut sharing, sites) = self.advertise()?;
         let mut shared = Vec::new();
         for (member, site) in sites {
