@@ -31,7 +31,7 @@ fn a_cut_missing_or_nan_file_is_named() {
         files.iter_mut().filter(|(name, _)| name.ends_with("gyro_y_train.txt")).for_each(|(_, text)| change(text));
         read(&files).unwrap_err().to_string()
     };
-    assert!(broken(|text| text.truncate(text.len() - 9)).contains("gyro_y_train.txt, line 2: expected 128 values"));
+    assert!(broken(|text| text.truncate(text.len() - 12)).contains("gyro_y_train.txt, line 2: expected 128 values"));
     assert!(broken(|text| text.truncate(text.len() / 2)).contains("expected 2 rows but found 1"));
     assert!(
         broken(|text| *text = text.replacen("4.1e+000", "NaN", 1))
