@@ -1,1 +1,4 @@
 //! Fused CPU forward and backward passes.
+
+pub mod dropout;
+pub mod layout;

@@ -1,0 +1,61 @@
+//! Gradient descent on a network, on any device.
+
+use capmatch_kernels::dropout::Dropout;
+use rand::Rng;
+
+use crate::error::{check_finite, check_size};
+use crate::optimiser::OptimiserState;
+use crate::plain::PlainTrainer;
+use crate::{Architecture, Batch, Device, Losses, Network, Optimiser, Result};
+
+pub struct Trainer {
+    architecture: Architecture,
+    optimiser: Optimiser,
+    backend: Box<dyn Backend>,
+}
+
+impl Trainer {
+    pub fn new(network: Network, optimiser: Optimiser, device: Device) -> Result<Self> {
+        let architecture = network.architecture();
+        Network::check_classes(architecture.classes)?;
+        let state = OptimiserState::new(optimiser, architecture.parameter_count());
+        let backend = Box::new(PlainTrainer::new(&network, state, device.open()?)?);
+        Ok(Self { architecture, optimiser, backend })
+    }
+
+    /// One step, which draws one `u64` for its dropout. After an error the weights are as they were.
+    pub fn step(&mut self, batch: &Batch, learning_rate: f32, rng: &mut impl Rng) -> Result<Losses> {
+        let batch = batch.checked(self.architecture)?;
+        check_finite("training settings", &[learning_rate])?;
+        self.backend.step(&batch, Dropout { seed: rng.next_u64() }, self.optimiser, learning_rate)
+    }
+
+    pub fn network(&self) -> Result<Network> {
+        Network::from_parameters(self.architecture, self.backend.parameters()?)
+    }
+
+    /// Replaces the weights and keeps the optimiser's state.
+    pub fn set_parameters(&mut self, parameters: &[f32]) -> Result<()> {
+        check_size("parameters", self.architecture.parameter_count(), parameters.len())?;
+        check_finite("parameters", parameters)?;
+        self.backend.set_parameters(parameters)
+    }
+
+    /// Versioned bytes that [`Self::restore_optimiser`] takes on any device.
+    pub fn optimiser_state(&self) -> Result<Vec<u8>> {
+        Ok(self.backend.state()?.to_bytes())
+    }
+
+    pub fn restore_optimiser(&mut self, bytes: &[u8]) -> Result<()> {
+        self.backend.set_state(OptimiserState::from_bytes(bytes, self.optimiser, self.architecture.parameter_count())?)
+    }
+}
+
+/// Holds the weights and the optimiser's state where the arithmetic runs. Its inputs are already checked.
+pub(crate) trait Backend: Send + Sync {
+    fn step(&mut self, batch: &Batch, dropout: Dropout, optimiser: Optimiser, learning_rate: f32) -> Result<Losses>;
+    fn parameters(&self) -> Result<Vec<f32>>;
+    fn set_parameters(&mut self, parameters: &[f32]) -> Result<()>;
+    fn state(&self) -> Result<OptimiserState>;
+    fn set_state(&mut self, state: OptimiserState) -> Result<()>;
+}
