@@ -56,7 +56,8 @@ mod tests {
         let factors = |mask: Mask| (0..64_000).map(|at| mask.factor(at / 64, at % 64)).collect::<Vec<_>>();
         let first = factors(Dropout { seed: 1 }.block(0));
         assert!((first.iter().sum::<f32>() / 64_000.0 - 1.0).abs() < 0.01);
-        let others = [factors(Dropout { seed: 2 }.block(0)), factors(Dropout { seed: 1 }.block(1)), first[1..].to_vec()];
+        let others =
+            [factors(Dropout { seed: 2 }.block(0)), factors(Dropout { seed: 1 }.block(1)), first[1..].to_vec()];
         for other in others {
             let both_dropped = first.iter().zip(&other).filter(|(a, b)| **a + **b == 0.0).count();
             assert!((540..740).contains(&both_dropped), "{both_dropped} where 640 are expected");

@@ -1,9 +1,9 @@
 //! The capsule transformer, its losses, the feature bank and the model file.
 
-mod batch;
 mod device;
 mod error;
 pub mod federated;
+mod fused;
 pub mod linear;
 pub mod metrics;
 mod model;
@@ -13,12 +13,12 @@ mod plain;
 mod standardiser;
 mod trainer;
 
-pub use batch::{Batch, Guidance, Losses};
+pub use capmatch_kernels::batch::{Batch, Features, Guidance, Losses};
 pub use capmatch_kernels::layout::Architecture;
 pub use device::Device;
 pub use error::{Error, Result};
 pub use model::{Model, Prediction, Recogniser};
-pub use network::{Features, Network};
+pub use network::Network;
 pub use optimiser::Optimiser;
 pub use standardiser::Standardiser;
 pub use trainer::Trainer;

@@ -2,12 +2,12 @@
 
 use std::fmt;
 
-use capmatch_kernels::layout::{Layout, TOKENS, WIDTHS};
+use capmatch_kernels::layout::Layout;
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
 
 use crate::error::{check_finite, check_size};
-use crate::{Architecture, Error, Result, plain};
+use crate::{Architecture, Error, Features, Result, fused};
 
 #[derive(Clone, PartialEq)]
 pub struct Network {
@@ -59,33 +59,17 @@ impl Network {
 
     /// `[row, input]` in, `[row, class]` capsule lengths out. A row's result does not depend on the other rows.
     pub fn lengths(&self, rows: &[f32]) -> Vec<f32> {
-        rows.chunks(64 * self.architecture.inputs).flat_map(|rows| self.features(rows).lengths).collect()
+        fused::lengths(self, rows)
     }
 
     /// Everything that a student is compared with. It takes 8 kB a row, so ask for a batch at a time.
     pub fn features(&self, rows: &[f32]) -> Features {
-        plain::features(self, rows, &candle_core::Device::Cpu).expect("rows have the network's width")
+        fused::features(self, rows)
     }
 }
 
 impl fmt::Debug for Network {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.debug_struct("Network").field("architecture", &self.architecture).finish_non_exhaustive()
-    }
-}
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Features {
-    /// `[row, class]`
-    pub lengths: Vec<f32>,
-    /// Each block's output, `[row, feature, token]`.
-    pub blocks: [Vec<f32>; 4],
-    /// `[row, class, 16]`
-    pub capsules: Vec<f32>,
-}
-
-impl Features {
-    pub fn rows(&self) -> usize {
-        self.blocks[0].len() / (TOKENS * WIDTHS[0])
     }
 }

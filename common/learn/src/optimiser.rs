@@ -7,8 +7,12 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Optimiser {
     /// Loshchilov and Hutter's, with the usual decay rates of 0.9 and 0.999.
-    AdamW { weight_decay: f32 },
-    Sgd { momentum: f32 },
+    AdamW {
+        weight_decay: f32,
+    },
+    Sgd {
+        momentum: f32,
+    },
 }
 
 impl Optimiser {
@@ -25,28 +29,6 @@ impl Optimiser {
 pub(crate) fn clipping_scale(square_norm: f32) -> Result<f32> {
     check_finite("gradients", &[square_norm])?;
     Ok((square_norm.sqrt() + 1e-6).recip().min(1.0))
-}
-
-/// The constants of one AdamW step, with the correction of both moments' bias folded in.
-pub(crate) struct AdamStep {
-    pub kept: f32,
-    pub rate: f32,
-    pub epsilon: f32,
-}
-
-impl AdamStep {
-    pub const FIRST_DECAY: f32 = 0.9;
-    pub const SECOND_DECAY: f32 = 0.999;
-
-    pub fn new(steps_taken: u64, learning_rate: f32, weight_decay: f32) -> Self {
-        let unbiased = |decay: f32| 1.0 - f64::from(decay).powf(steps_taken as f64 + 1.0);
-        let root = unbiased(Self::SECOND_DECAY).sqrt();
-        Self {
-            kept: 1.0 - learning_rate * weight_decay,
-            rate: learning_rate * (root / unbiased(Self::FIRST_DECAY)) as f32,
-            epsilon: 1e-8 * root as f32,
-        }
-    }
 }
 
 /// Stored little-endian: the format (`u32`), the steps taken (`u64`), then each moment (`f32`s).

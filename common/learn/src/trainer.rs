@@ -1,12 +1,15 @@
 //! Gradient descent on a network, on any device.
 
+use capmatch_kernels::Instructions;
 use capmatch_kernels::dropout::Dropout;
+use capmatch_kernels::layout::{CLASS_SIZE, TOKENS, WIDTHS};
 use rand::Rng;
 
 use crate::error::{check_finite, check_size};
+use crate::fused::FusedTrainer;
 use crate::optimiser::OptimiserState;
 use crate::plain::PlainTrainer;
-use crate::{Architecture, Batch, Device, Losses, Network, Optimiser, Result};
+use crate::{Architecture, Batch, Device, Error, Guidance, Losses, Network, Optimiser, Result};
 
 pub struct Trainer {
     architecture: Architecture,
@@ -19,13 +22,16 @@ impl Trainer {
         let architecture = network.architecture();
         Network::check_classes(architecture.classes)?;
         let state = OptimiserState::new(optimiser, architecture.parameter_count());
-        let backend = Box::new(PlainTrainer::new(&network, state, device.open()?)?);
+        let backend: Box<dyn Backend> = match device {
+            Device::Cpu => Box::new(FusedTrainer::new(&network, state, Instructions::best())),
+            Device::Plain | Device::Cuda(_) => Box::new(PlainTrainer::new(&network, state, device.open()?)?),
+        };
         Ok(Self { architecture, optimiser, backend })
     }
 
     /// One step, which draws one `u64` for its dropout. After an error the weights are as they were.
     pub fn step(&mut self, batch: &Batch, learning_rate: f32, rng: &mut impl Rng) -> Result<Losses> {
-        let batch = batch.checked(self.architecture)?;
+        let batch = checked(*batch, self.architecture)?;
         check_finite("training settings", &[learning_rate])?;
         self.backend.step(&batch, Dropout { seed: rng.next_u64() }, self.optimiser, learning_rate)
     }
@@ -58,4 +64,24 @@ pub(crate) trait Backend: Send + Sync {
     fn set_parameters(&mut self, parameters: &[f32]) -> Result<()>;
     fn state(&self) -> Result<OptimiserState>;
     fn set_state(&mut self, state: OptimiserState) -> Result<()>;
+}
+
+/// The batch, less any guidance that covers no row.
+fn checked(mut batch: Batch<'_>, architecture: Architecture) -> Result<Batch<'_>> {
+    let rows = batch.weights.len();
+    if rows == 0 {
+        return Err(Error::EmptyBatch);
+    }
+    check_size("descriptors in the batch", rows * architecture.inputs, batch.rows.len())?;
+    check_size("targets in the batch", rows * architecture.classes, batch.targets.len())?;
+    check_finite("batch's descriptors", batch.rows)?;
+    batch.guidance = batch.guidance.filter(|guidance| guidance.teacher.rows() > 0);
+    if let Some(Guidance { teacher, .. }) = batch.guidance {
+        let guided = teacher.rows().min(rows);
+        for (block, width) in teacher.blocks.iter().zip(WIDTHS) {
+            check_size("teacher's features", guided * TOKENS * width, block.len())?;
+        }
+        check_size("teacher's capsule values", guided * architecture.classes * CLASS_SIZE, teacher.capsules.len())?;
+    }
+    Ok(batch)
 }

@@ -15,9 +15,10 @@ pub fn objective(outputs: &Outputs, batch: &Batch) -> Result<(Tensor, Losses)> {
     let mut losses = Losses { margin: value(&total)?, ..Losses::default() };
     if let Some(guidance) = batch.guidance {
         let (teacher, guided) = (guidance.teacher, guidance.teacher.rows());
-        let distances = outputs.blocks.iter().zip(&teacher.blocks).map(|(student, teacher)| {
-            distillation(&student.narrow(0, 0, guided)?, &matrix(teacher, guided, like)?)
-        });
+        let distances =
+            outputs.blocks.iter().zip(&teacher.blocks).map(|(student, teacher)| {
+                distillation(&student.narrow(0, 0, guided)?, &matrix(teacher, guided, like)?)
+            });
         let distance = Tensor::stack(&distances.collect::<Result<Vec<_>>>()?, 0)?.mean_all()?;
         let contrast = contrastive(&outputs.capsules.narrow(0, 0, guided)?, &matrix(&teacher.capsules, guided, like)?)?;
         (losses.distillation, losses.contrastive) = (value(&distance)?, value(&contrast)?);

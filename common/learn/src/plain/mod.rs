@@ -7,32 +7,20 @@ pub(crate) mod layers;
 pub(crate) mod losses;
 mod trainer;
 
-use candle_core::{DType, Device, Result, Tensor};
+use candle_core::{DType, Result, Tensor};
 use capmatch_kernels::dropout::{Dropout, Mask};
-use capmatch_kernels::layout::{Layout, TOKENS, WIDTHS};
+use capmatch_kernels::layout::{TOKENS, WIDTHS};
 
 pub(crate) use self::trainer::PlainTrainer;
-use crate::{Features, Network};
 
-/// [`Features`] as tensors with a row each.
+/// [`crate::Features`] as tensors with a row each.
 pub(crate) struct Outputs {
     pub lengths: Tensor,
     pub blocks: Vec<Tensor>,
     pub capsules: Tensor,
 }
 
-pub(crate) fn features(network: &Network, rows: &[f32], device: &Device) -> Result<Features> {
-    let layout = Layout::new(network.architecture());
-    let rows = Tensor::from_slice(rows, ((), layout.architecture.inputs), device)?;
-    let outputs = forward(&split(&layout, network.parameters(), device)?, &rows, None)?;
-    let mut blocks: [Vec<f32>; 4] = Default::default();
-    for (values, block) in blocks.iter_mut().zip(&outputs.blocks) {
-        *values = join([block])?;
-    }
-    Ok(Features { lengths: join([&outputs.lengths])?, blocks, capsules: join([&outputs.capsules])? })
-}
-
-/// `weights` are in the order of [`Layout::tensors`], and `rows` is `[row, input]`.
+/// `weights` are in the order of the flat vector, and `rows` is `[row, input]`.
 pub(crate) fn forward(weights: &[Tensor], rows: &Tensor, dropout: Option<Dropout>) -> Result<Outputs> {
     let (tokens, blocks) = encode(weights, rows, dropout)?;
     let votes = layers::votes(&layers::primary_capsules(&tokens)?, &weights[weights.len() - 1])?;
@@ -63,11 +51,6 @@ pub(crate) fn encode(weights: &[Tensor], rows: &Tensor, dropout: Option<Dropout>
         blocks.push(tokens.transpose(1, 2)?.flatten_from(1)?);
     }
     Ok((tokens, blocks))
-}
-
-/// A flat vector as the layout's tensors.
-pub(crate) fn split(layout: &Layout, values: &[f32], device: &Device) -> Result<Vec<Tensor>> {
-    layout.tensors().into_iter().map(|tensor| Tensor::from_slice(&values[tensor.span], tensor.shape, device)).collect()
 }
 
 /// Tensors as one flat vector.

@@ -3,9 +3,10 @@
 use candle_core::{Device, Tensor, Var};
 use capmatch_kernels::dropout::Dropout;
 use capmatch_kernels::layout::Layout;
+use capmatch_kernels::optimiser::AdamStep;
 
 use super::{forward, losses};
-use crate::optimiser::{AdamStep, OptimiserState, clipping_scale};
+use crate::optimiser::{OptimiserState, clipping_scale};
 use crate::trainer::Backend;
 use crate::{Batch, Losses, Network, Optimiser, Result};
 
