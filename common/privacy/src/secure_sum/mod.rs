@@ -51,7 +51,8 @@ impl Context {
         parts.iter().fold(start.chain_update(self.0), Digest::chain_update).finalize().into()
     }
 
-    fn survivors_digest(self, cohort: usize, survivors: &[Member]) -> [u8; 32] {
+    /// What a survivor signs to confirm the list.
+    pub fn survivors_digest(self, cohort: usize, survivors: &[Member]) -> [u8; 32] {
         let list: Vec<u8> = survivors.iter().flat_map(|member| member.to_le_bytes()).collect();
         self.digest("survivors", &[&(cohort as u64).to_le_bytes(), &list])
     }
