@@ -18,6 +18,7 @@ pub struct Advertised {
     context: Context,
     identity: [u8; 32],
     keys: SignedKeys,
+    conditions: Vec<u8>,
     channel_key: Secret,
     mask_key: Secret,
     seed: Secret,
@@ -33,7 +34,13 @@ impl Advertised {
             signature: [0; 64],
         };
         keys.signature = identity.sign(&keys.digest(context)).to_bytes();
-        Self { context, identity: identity.verifying_key().to_bytes(), keys, channel_key, mask_key, seed }
+        let identity = identity.verifying_key().to_bytes();
+        Self { context, identity, keys, conditions: Vec::new(), channel_key, mask_key, seed }
+    }
+
+    /// Names any further rule that the site holds a list of survivors to, such as the fixed groups.
+    pub fn with_conditions(self, conditions: Vec<u8>) -> Self {
+        Self { conditions, ..self }
     }
 
     pub fn keys(&self) -> &SignedKeys {
@@ -41,6 +48,9 @@ impl Advertised {
     }
 
     /// Deals shares of both secrets. The site will help to unmask no sum of fewer than `fewest_survivors`.
+    ///
+    /// Its neighbours can unmask its upload without it. So only a neighbour that was told the same cohort size, fewest
+    /// survivors and conditions, and will enforce them, can open these shares.
     pub fn share(
         self,
         roster: &Roster,
@@ -53,10 +63,12 @@ impl Advertised {
         let mut dealt = seeds.into_iter().zip(mask_keys).map(|(seed, mask_key)| HeldShares { seed, mask_key });
         let own = dealt.next().expect("the site is one of the holders");
 
+        let sizes = [u64::from(roster.cohort), fewest_survivors as u64].map(u64::to_le_bytes);
+        let terms = self.context.digest("terms", &[sizes.as_flattened(), &self.conditions]);
         let (mut neighbours, mut sealed) = (BTreeMap::new(), Vec::new());
         for (peer, shares) in roster.neighbours.iter().zip(dealt) {
-            let channel = Channel::new(self.context, &self.channel_key, peer)?;
-            let route = Route { sender: roster.member, recipient: peer.member, cohort: roster.cohort };
+            let channel = Channel::new(self.context, &self.channel_key, peer, &terms)?;
+            let route = Route { sender: roster.member, recipient: peer.member };
             sealed.push(SealedShares { peer: peer.member, ciphertext: channel.seal(route, &shares) });
             neighbours.insert(peer.member, (peer.clone(), channel));
         }
@@ -99,12 +111,12 @@ pub struct Shared {
 impl Shared {
     /// A neighbour that sent no shares has left, and gets no pairwise mask.
     pub fn open(mut self, sealed: &[SealedShares]) -> Result<Opened, SumError> {
-        let Holdings { context, member, cohort, quorum, .. } = self.holdings;
+        let Holdings { context, member, quorum, .. } = self.holdings;
         require("neighbours' shares", quorum.threshold - 1, sealed.len())?;
         let mut masks = vec![Mask::new(secrets::self_mask_key(context, &self.seed), Sign::Plus)];
         for SealedShares { peer: sender, ciphertext } in sealed {
             let (peer, channel) = self.neighbours.remove(sender).ok_or(SumError::Stranger(*sender))?;
-            let shares = channel.open(Route { sender: *sender, recipient: member, cohort }, ciphertext)?;
+            let shares = channel.open(Route { sender: *sender, recipient: member }, ciphertext)?;
             masks.push(Mask::pairwise(secrets::pairwise_mask_key(context, &self.mask_key, &peer)?, member, *sender));
             self.holdings.owners.insert(*sender, (peer.identity, shares));
         }

@@ -138,7 +138,7 @@ pub enum SumError {
     Signature,
     #[error("the key of member {0} is one that keeps nothing secret")]
     WeakKey(Member),
-    #[error("the shares of member {0} were altered")]
+    #[error("the shares of member {0} were altered, or were dealt under other terms")]
     AlteredShares(Member),
     #[error("a message of the secure sum is malformed: {0}")]
     Malformed(&'static str),

@@ -41,8 +41,9 @@ pub(super) fn pairwise_mask_key(context: Context, own: &Secret, peer: &Peer) -> 
 pub(super) struct Channel(Secret);
 
 impl Channel {
-    pub(super) fn new(context: Context, own: &Secret, peer: &Peer) -> Result<Self, SumError> {
-        agree(context, own, peer.member, peer.keys.channel, b"channel").map(Self)
+    /// The two ends have the same key only if they have the same `terms`.
+    pub(super) fn new(context: Context, own: &Secret, peer: &Peer, terms: &[u8; 32]) -> Result<Self, SumError> {
+        agree(context, own, peer.member, peer.keys.channel, &[b"channel", &terms[..]].concat()).map(Self)
     }
 
     pub(super) fn seal(&self, route: Route, shares: &HeldShares) -> Vec<u8> {
@@ -67,14 +68,12 @@ impl Channel {
 pub(super) struct Route {
     pub(super) sender: Member,
     pub(super) recipient: Member,
-    pub(super) cohort: u32,
 }
 
 impl Route {
-    /// Differs between the two directions. Neighbours who were told different cohort sizes, and so would size their
-    /// noise differently, cannot open each other's shares.
+    /// Differs between the two directions.
     fn nonce(self) -> [u8; 12] {
-        let parts = [self.sender, self.recipient, self.cohort].map(u32::to_le_bytes);
+        let parts = [self.sender, self.recipient, 0].map(u32::to_le_bytes);
         parts.as_flattened().try_into().expect("three times four bytes")
     }
 }

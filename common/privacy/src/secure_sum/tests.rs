@@ -259,3 +259,17 @@ fn a_damaged_or_newer_snapshot_is_refused() {
     }
     assert_eq!(Confirming::from_bytes(&[&[2], &bytes[1..]].concat()).err(), Some(SumError::NewerSnapshot(2)));
 }
+
+#[test]
+fn neighbours_held_to_laxer_terms_cannot_open_a_sites_shares() {
+    for (fewest, conditions, opens) in [(2, vec![], true), (3, vec![], false), (2, vec![1], false)] {
+        let mut attempt = Attempt::new(3, &[], 0);
+        let (sharing, mut sites) = attempt.advertise().unwrap();
+        let mut share = |member, fewest, conditions| {
+            let site = sites.remove(&member).unwrap().with_conditions(conditions);
+            site.share(&sharing.roster(member).unwrap(), fewest, &mut attempt.rng).unwrap()
+        };
+        let dealt = share(0, fewest, conditions).1.into_iter().find(|sealed| sealed.peer == 1).unwrap();
+        assert_eq!(share(1, 2, vec![]).0.open(&[SealedShares { peer: 0, ..dealt }]).is_ok(), opens);
+    }
+}
