@@ -1,6 +1,7 @@
 //! The coordinator's side of the method: warm start, lessons, and learning from each round's sum.
 
 mod labels;
+mod private;
 mod scrutiny;
 mod state;
 #[cfg(test)]
@@ -18,6 +19,7 @@ use capmatch_signals::{Labelled, seeded};
 use serde::Serialize;
 
 use self::labels::Labels;
+pub use self::private::private_recipe;
 use self::scrutiny::Fault;
 use self::training::Course;
 
@@ -33,6 +35,8 @@ pub struct Teacher {
     optimiser: Vec<u8>,
     /// The clients' moments, older rounds fading.
     heard: Moments,
+    /// `[class, descriptor]`: how far the private exchange has moved each class. Zero in the other exchanges.
+    shift: Vec<f32>,
 }
 
 /// What became of a round's sum.
@@ -73,6 +77,7 @@ impl Teacher {
             model,
             optimiser: Vec::new(),
             heard: Moments::zero(architecture.inputs, architecture.classes),
+            shift: vec![0.0; architecture.inputs * architecture.classes],
         };
         teacher.train("warm start".into(), recipe.warm_steps, 0.0..1.0)?;
         Ok(teacher)
@@ -104,7 +109,7 @@ impl Teacher {
             recipe: self.recipe.clone(),
             model: self.model.clone(),
             bank: self.bank_to_draw_from(),
-            pooled: Discriminant::of(&bank(&self.heard)),
+            pooled: Discriminant::of(&bank(&self.heard).shifted(&self.shift)),
             anchor: Discriminant::of(&bank(&nothing)),
         }
     }
@@ -141,6 +146,9 @@ impl Teacher {
 
     /// This teacher with the sum's moments pooled and its students averaged, if the sum passes scrutiny.
     fn after_hearing(&self, sum: &Contribution, contributors: usize) -> Result<(Self, Tally), Fault> {
+        if let Some(exchange) = self.recipe.private {
+            return Ok((self.after_correcting(exchange, sum, contributors)?, Tally::default()));
+        }
         let architecture = self.model.network.architecture();
         scrutiny::check_bounds(sum, &Layout::new(&self.recipe, architecture), contributors)?;
         let (tally, moments) = sum.open(architecture);
@@ -182,7 +190,8 @@ impl Teacher {
             trainer.restore_optimiser(&self.optimiser)?;
         }
         let bank = self.bank_to_draw_from();
-        let course = Course { labels: &self.labels, bank: &bank, steps, progress, seed: self.seed, name };
+        let course =
+            Course { labels: &self.labels, bank: &bank, shift: &self.shift, steps, progress, seed: self.seed, name };
         let loss = course.run(&mut trainer, Draft::new(&self.model))?;
         let network = trainer.network()?;
         if !loss.is_finite() || !network.parameters().iter().all(|parameter| parameter.is_finite()) {
@@ -194,7 +203,7 @@ impl Teacher {
     }
 
     fn bank_to_draw_from(&self) -> Bank {
-        self.bank(&self.heard, Purpose::Drawing).expect("moments are checked before they are kept")
+        self.bank(&self.heard, Purpose::Drawing).expect("moments are checked before they are kept").shifted(&self.shift)
     }
 
     /// The bank of the labelled windows and `heard`. The fewer wearers stand behind a covariance, the wider its ridge.

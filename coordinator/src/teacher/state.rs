@@ -33,6 +33,7 @@ impl Teacher {
             model,
             optimiser: archive.bytes("optimiser")?.to_vec(),
             heard: Moments::from_flat(width, classes, &archive.numbers("heard", Moments::flat_len(width, classes))?),
+            shift: archive.numbers("shift", width * classes)?,
         };
         teacher.recipe.check()?;
         match teacher.bank(&teacher.heard, Purpose::Drawing) {
@@ -49,6 +50,7 @@ impl Teacher {
             .bytes("model", self.model.to_bytes())
             .bytes("optimiser", self.optimiser.clone())
             .numbers("heard", &self.heard.flatten())
+            .numbers("shift", &self.shift)
             .finish()
     }
 }

@@ -22,6 +22,12 @@ impl Bank {
         Some(Self { factor: moments.covariance_factor(ridge)?, means: moments.means() })
     }
 
+    /// The same bank with `shift`, `[class, descriptor]`, added to its means.
+    pub fn shifted(mut self, shift: &[f32]) -> Self {
+        self.means.iter_mut().zip(shift).for_each(|(mean, shift)| *mean += shift);
+        self
+    }
+
     /// Appends one row of descriptors for each of `classes`.
     pub fn draw(&self, classes: &[usize], rng: &mut impl Rng, rows: &mut Vec<f32>) {
         let noise = DMatrix::from_fn(self.factor.ncols(), classes.len(), |_, _| rng.sample(StandardNormal));
@@ -37,6 +43,11 @@ impl Bank {
     /// Divides the covariance out of the columns of `means`.
     pub(super) fn whitened(&self, means: &DMatrix<f32>) -> DMatrix<f32> {
         self.factor.solve_lower_triangular_unchecked(means)
+    }
+
+    /// Undoes [`Self::whitened`].
+    pub(super) fn coloured(&self, whitened: &DMatrix<f32>) -> DMatrix<f32> {
+        &self.factor * whitened
     }
 
     /// Turns directions in whitened space into weights on descriptors.

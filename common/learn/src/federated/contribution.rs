@@ -6,7 +6,7 @@ use crate::Architecture;
 /// One client's answer to a lesson, or the sum of many.
 #[derive(Clone, PartialEq)]
 pub struct Contribution {
-    /// A [`Tally`], then [`Moments`].
+    /// A [`Tally`], then [`Moments`]. In the private exchange, one row for each wearer, or the sum of all rows.
     pub statistics: Vec<f32>,
     /// The student's parameters less the teacher's.
     pub update: Vec<f32>,
@@ -69,7 +69,10 @@ impl Layout {
     pub fn new(recipe: &Recipe, architecture: Architecture) -> Self {
         let trains = recipe.exchange == Exchange::Weights && recipe.local_steps > 0;
         Self {
-            statistics: TALLY_LEN + Moments::flat_len(architecture.inputs, architecture.classes),
+            statistics: match recipe.private {
+                Some(exchange) => exchange.row_len(architecture),
+                None => TALLY_LEN + Moments::flat_len(architecture.inputs, architecture.classes),
+            },
             statistics_bound: STATISTICS_BOUND,
             update: if trains { architecture.parameter_count() } else { 0 },
             update_norm: UPDATE_NORM,

@@ -8,6 +8,7 @@ mod draft;
 mod labelling;
 mod lesson;
 mod moments;
+mod private;
 mod recipe;
 mod smoothing;
 
@@ -19,6 +20,7 @@ pub use draft::{BATCH_SIZE, Draft};
 pub use labelling::{PseudoLabels, likeliest};
 pub use lesson::Lesson;
 pub use moments::{Moments, capped_weights};
+pub use private::{Corrector, Directions, PrivateExchange};
 pub use recipe::{Exchange, Part, Recipe};
 pub use smoothing::{smooth, softmax};
 
@@ -26,6 +28,8 @@ pub use smoothing::{smooth, softmax};
 pub enum MethodError {
     #[error("{setting} is {value}: choose a number from {least} to {most}")]
     Setting { setting: &'static str, value: u32, least: u32, most: u32 },
+    #[error("the private exchange is chosen by a privacy budget: set epsilon, and neither `exchange` nor `private`")]
+    Private,
     #[error("the {what} is damaged: {cause}")]
     Damaged { what: &'static str, cause: String },
     #[error("the {what} has format {found}, and this release reads up to {newest}: upgrade capmatch")]

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use serde::de::IntoDeserializer;
 use serde::{Deserialize, Serialize};
 
-use super::MethodError;
+use super::{MethodError, PrivateExchange};
 
 /// How a study learns. The coordinator sends it to every client with each lesson.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -22,6 +22,9 @@ pub struct Recipe {
     pub local_steps: u32,
     /// Parts switched off, for ablations.
     pub without: Vec<Part>,
+    /// Present exactly when the exchange is private.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub private: Option<PrivateExchange>,
 }
 
 /// What a client sends.
@@ -33,6 +36,8 @@ pub enum Exchange {
     Weights,
     /// Moments alone.
     Features,
+    /// A clipped, noisy correction of the bank's means. A privacy budget chooses it.
+    Private,
 }
 
 /// A part of the clients' work that can be switched off. None of them changes the labels-only control.
@@ -78,6 +83,9 @@ impl Recipe {
 
     /// Refuses step counts that could only be a slip, or that would tie a client up for hours.
     pub fn check(&self) -> Result<(), MethodError> {
+        if (self.exchange == Exchange::Private) != self.private.is_some() {
+            return Err(MethodError::Private);
+        }
         let ranges = [
             ("rounds", self.rounds, 1, 100_000),
             ("warm_steps", self.warm_steps, 1, 1_000_000),
@@ -100,6 +108,7 @@ impl Default for Recipe {
             teacher_steps: 80,
             local_steps: 8,
             without: Vec::new(),
+            private: None,
         }
     }
 }
