@@ -33,27 +33,27 @@ impl Buffer {
         self
     }
 
-    pub(crate) fn features(&self) -> &[Feature] {
+    pub fn features(&self) -> &[Feature] {
         self.as_chunks().0
     }
 
-    pub(crate) fn features_mut(&mut self) -> &mut [Feature] {
+    pub fn features_mut(&mut self) -> &mut [Feature] {
         self.as_chunks_mut().0
     }
 
-    pub(crate) fn reuse_features(&mut self, count: usize) -> &mut [Feature] {
+    pub fn reuse_features(&mut self, count: usize) -> &mut [Feature] {
         self.reuse(count * crate::COLUMNS).as_chunks_mut().0
     }
 
-    pub(crate) fn units(&self) -> &[Unit] {
+    pub fn units(&self) -> &[Unit] {
         self.as_chunks().0
     }
 
-    pub(crate) fn units_mut(&mut self) -> &mut [Unit] {
+    pub fn units_mut(&mut self) -> &mut [Unit] {
         self.as_chunks_mut().0
     }
 
-    pub(crate) fn reuse_units(&mut self, count: usize) -> &mut [Unit] {
+    pub fn reuse_units(&mut self, count: usize) -> &mut [Unit] {
         self.reuse(count * crate::SHARD_ROWS).as_chunks_mut().0
     }
 }

@@ -29,11 +29,11 @@ impl Architecture {
     }
 
     /// Operations in the matrix products of one row's forward pass, a multiply-add counting as two.
-    pub fn forward_flops(self) -> usize {
+    fn forward_flops(self) -> usize {
         let layout = Layout::new(self);
-        let linears = layout.blocks.iter().flat_map(|block| [block.widen, block.qkv, block.dense]);
-        let per_token: usize = linears.map(|linear| linear.weight().len()).sum();
-        2 * (layout.embed.weight().len() + TOKENS * per_token + layout.votes.len())
+        let weights: usize = layout.linears().map(|linear| linear.weight().len()).sum();
+        let embed = layout.embed.weight().len();
+        2 * (embed + TOKENS * (weights - embed) + layout.votes.len())
     }
 
     /// The same for forward and backward together. The descriptors need no gradient.
@@ -67,6 +67,11 @@ impl Layout {
         });
         let votes = start..start + PRIMARY_CAPSULES * PRIMARY_SIZE * architecture.classes * CLASS_SIZE;
         Self { architecture, embed, blocks, votes }
+    }
+
+    /// The blocks' linear layers, then the embedding.
+    pub fn linears(&self) -> impl Iterator<Item = Linear> {
+        self.blocks.iter().flat_map(|block| [block.widen, block.qkv, block.dense]).chain([self.embed])
     }
 
     /// Every tensor, in the order of the flat vector. Model files use these names.

@@ -17,15 +17,18 @@ pub mod linear;
 pub mod losses;
 pub mod norm;
 pub mod optimiser;
+mod peak;
 pub mod product;
 pub mod routing;
 mod shard;
+mod single;
 pub mod transpose;
 mod vector;
 
 pub use buffer::Buffer;
 pub use instructions::Instructions;
 pub use shard::{Shard, Weights};
+pub use single::Single;
 
 pub const SHARD_ROWS: usize = 16;
 

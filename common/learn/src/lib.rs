@@ -4,15 +4,18 @@ mod device;
 mod error;
 pub mod federated;
 mod fused;
-pub mod linear;
 pub mod metrics;
 mod model;
 mod network;
+pub mod operations;
 mod optimiser;
 mod plain;
 mod standardiser;
+#[cfg(test)]
+mod tests;
 mod trainer;
 
+pub use capmatch_kernels::Instructions;
 pub use capmatch_kernels::batch::{Batch, Features, Guidance, Losses};
 pub use capmatch_kernels::layout::Architecture;
 pub use device::Device;

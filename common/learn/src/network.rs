@@ -30,8 +30,7 @@ impl Network {
     pub fn new(architecture: Architecture, rng: &mut impl Rng) -> Self {
         let layout = Layout::new(architecture);
         let mut parameters = vec![0.0; architecture.parameter_count()];
-        let linears = layout.blocks.iter().flat_map(|block| [block.widen, block.qkv, block.dense]);
-        for linear in linears.chain([layout.embed]) {
+        for linear in layout.linears() {
             let bound = (linear.inputs as f32).sqrt().recip();
             parameters[linear.span()].fill_with(|| bound * (2.0 * rng.random::<f32>() - 1.0));
         }

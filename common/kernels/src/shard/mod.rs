@@ -1,6 +1,8 @@
 //! The whole network on one shard of a batch, with no graph and no allocation after the first call.
 
 mod block;
+#[cfg(test)]
+mod tests;
 
 use self::block::{BlockState, Scratch};
 use crate::batch::{Batch, Guidance, Losses};

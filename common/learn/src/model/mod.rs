@@ -1,7 +1,11 @@
 //! A trained model: everything needed to get from a window of samples to an activity.
 
 mod file;
+#[cfg(test)]
+mod tests;
 
+use capmatch_kernels::layout::Layout;
+use capmatch_kernels::{Instructions, Single, Weights};
 use capmatch_signals::{Describer, WindowFormat, Windows};
 use rayon::prelude::*;
 
@@ -81,21 +85,28 @@ impl Prediction {
     }
 }
 
-/// Classifies one window at a time with the least delay.
+/// Classifies one window at a time with the least delay. Its lengths differ from a batch's only by rounding.
 pub struct Recogniser {
     describer: Describer,
     standardiser: Standardiser,
-    network: Network,
+    network: Single,
     row: Vec<f32>,
+    lengths: Vec<f32>,
 }
 
 impl Recogniser {
     pub fn new(model: &Model) -> Self {
+        let layout = &Layout::new(model.network.architecture());
         Self {
             describer: Describer::new(&model.format),
             standardiser: model.standardiser.clone(),
-            network: model.network.clone(),
+            network: Single::new(Weights {
+                instructions: Instructions::best(),
+                layout,
+                parameters: model.network.parameters(),
+            }),
             row: vec![0.0; model.network.architecture().inputs],
+            lengths: vec![0.0; layout.architecture.classes],
         }
     }
 
@@ -103,7 +114,8 @@ impl Recogniser {
     pub fn predict(&mut self, window: &[f32]) -> Prediction {
         self.describer.describe(window, &mut self.row);
         self.standardiser.apply(&mut self.row);
-        Prediction::from_lengths(&self.network.lengths(&self.row))
+        self.network.lengths(&self.row, &mut self.lengths);
+        Prediction::from_lengths(&self.lengths)
     }
 }
 

@@ -65,7 +65,7 @@ fn matrix(values: &[f32], rows: usize, like: &Tensor) -> Result<Tensor> {
 }
 
 /// We draw masks ourselves because candle's generator cannot be seeded on the CPU.
-fn factors(mask: Mask, rows: usize, units: usize, like: &Tensor) -> Result<Tensor> {
+pub(crate) fn factors(mask: Mask, rows: usize, units: usize, like: &Tensor) -> Result<Tensor> {
     let values: Vec<f32> = (0..rows).flat_map(|row| (0..units).map(move |unit| mask.factor(unit, row))).collect();
     matrix(&values, rows, like)
 }

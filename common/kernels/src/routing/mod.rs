@@ -3,8 +3,11 @@
 //! The weight is `[capsule, PRIMARY_SIZE, class, CLASS_SIZE]`.
 #![allow(clippy::needless_range_loop, reason = "indices read as in the formulas")]
 
+mod single;
+
 use pulp::Simd;
 
+pub(crate) use self::single::SingleRouting;
 use crate::capsules::squash_factor;
 use crate::instructions::vectorised;
 use crate::layout::{CLASS_SIZE, PRIMARY_CAPSULES, PRIMARY_SIZE, ROUTING_UPDATES};
@@ -230,4 +233,4 @@ fn gather<S: Simd>(simd: S, lane: usize, votes: &[f32], coupling: &[[Unit; GROUP
 }
 
 /// Primary capsules routed together, sharing the loads of guesses and sums.
-const GROUP: usize = 4;
+const GROUP: usize = 6;
