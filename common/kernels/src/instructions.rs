@@ -54,6 +54,13 @@ impl Instructions {
     }
 }
 
+/// Asking for `FnOnce` matters: any other closure is called through a shim that is not inlined, and so gets no
+/// vector instructions and runs a hundred times slower.
+#[inline(always)]
+pub(crate) fn run_with<T>(simd: impl pulp::Simd, body: impl FnOnce() -> T) -> T {
+    simd.vectorize(body)
+}
+
 /// Compiles a body once for each set of instructions, and runs the chosen one.
 ///
 /// Only code inlined into the body gets the instructions: mark helpers `#[inline(always)]`, and keep vector
@@ -74,7 +81,7 @@ macro_rules! vectorised {
         }
     }};
     (@with $simd:ident $body:expr) => {
-        pulp::Simd::vectorize($simd, #[inline(always)] move || $body)
+        $crate::instructions::run_with($simd, #[inline(always)] move || $body)
     };
 }
 pub(crate) use vectorised;

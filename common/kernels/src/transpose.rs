@@ -84,7 +84,8 @@ mod avx {
     use super::{Square, each_square};
 
     pub fn squares(simd: V3, size: (usize, usize), input: (&[f32], usize), out: (&mut [f32], usize)) {
-        simd.vectorize(
+        crate::instructions::run_with(
+            simd,
             #[inline(always)]
             move || {
                 each_square(
