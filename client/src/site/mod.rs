@@ -1,1 +1,130 @@
-//! What a site decides and keeps for itself: its policy, ledger and audit log.
+//! What a site keeps for itself: its policy, its privacy ledger and its audit log.
+
+mod audit;
+mod ledger;
+mod policy;
+#[cfg(test)]
+mod tests;
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use audit::AuditLog;
+pub use audit::Entry;
+pub use ledger::Ledger;
+pub use policy::{Holdings, Objection, Policy, hexadecimal};
+
+/// A site's state folder, held by one process at a time so that no spend is counted over another.
+pub struct Site {
+    folder: PathBuf,
+    policy: Arc<Policy>,
+    ledger: Ledger,
+    audit: AuditLog,
+    _lock: File,
+}
+
+impl Site {
+    /// Opens the folder and writes the default policy if there is none.
+    pub fn open(folder: impl AsRef<Path>) -> Result<Self, SiteError> {
+        let folder = folder.as_ref();
+        let lock = lock(folder)?;
+        Policy::write_default(folder)?;
+        let policy = Arc::new(Policy::read(folder)?);
+        let ledger = match Ledger::read(folder)? {
+            Some(ledger) => ledger,
+            None if AuditLog::exists(folder) => return Err(SiteError::LostLedger { path: Ledger::path(folder) }),
+            None => {
+                Ledger::default().write(folder)?;
+                Ledger::default()
+            }
+        };
+        Ok(Self { folder: folder.into(), policy, ledger, audit: AuditLog::open(folder)?, _lock: lock })
+    }
+
+    pub fn policy(&self) -> Arc<Policy> {
+        self.policy.clone()
+    }
+
+    pub fn ledger(&self) -> Ledger {
+        self.ledger.clone()
+    }
+
+    /// Logs an event. What it changes in the ledger is on disk when this returns.
+    pub fn record(&mut self, entry: &Entry) -> Result<(), SiteError> {
+        if self.ledger.apply(entry) {
+            self.ledger.write(&self.folder)?;
+        }
+        self.audit.append(entry)
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum SiteError {
+    #[error("cannot use {path}: {source}")]
+    File { path: PathBuf, source: io::Error },
+    #[error("{path}: {problem}")]
+    Invalid { path: PathBuf, problem: String },
+    #[error("{path} has format {found}, but this release reads up to format {newest}: upgrade capmatch")]
+    TooNew { path: PathBuf, found: u32, newest: u32 },
+    #[error("{path} is missing although this site has run before: restore it, or its privacy spend would be forgotten")]
+    LostLedger { path: PathBuf },
+    #[error("another client is already running on {folder}")]
+    InUse { folder: PathBuf },
+}
+
+impl SiteError {
+    fn file(path: &Path) -> impl Fn(io::Error) -> Self {
+        move |source| Self::File { path: path.into(), source }
+    }
+
+    fn invalid(path: &Path, problem: impl ToString) -> Self {
+        Self::Invalid { path: path.into(), problem: problem.to_string().trim_end().into() }
+    }
+}
+
+/// The one field that every format of a file has, read first so that a newer file is refused as such.
+#[derive(serde::Deserialize)]
+struct Versioned {
+    format: Option<u32>,
+}
+
+impl Versioned {
+    fn check(self, path: &Path, newest: u32) -> Result<(), SiteError> {
+        match self.format {
+            Some(found) if found > newest => Err(SiteError::TooNew { path: path.into(), found, newest }),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn lock(folder: &Path) -> Result<File, SiteError> {
+    let path = folder.join("run.lock");
+    let file = File::options().create(true).append(true).open(&path).map_err(SiteError::file(folder))?;
+    match file.try_lock() {
+        Ok(()) => Ok(file),
+        Err(TryLockError::WouldBlock) => Err(SiteError::InUse { folder: folder.into() }),
+        Err(TryLockError::Error(source)) => Err(SiteError::File { path, source }),
+    }
+}
+
+fn read_if_present(path: &Path) -> Result<Option<String>, SiteError> {
+    match fs::read_to_string(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        text => text.map(Some).map_err(SiteError::file(path)),
+    }
+}
+
+/// Replaces a file whole, even across a power cut.
+fn replace(path: &Path, contents: &[u8]) -> Result<(), SiteError> {
+    let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let write = || {
+        let mut file = tempfile::NamedTempFile::new_in(folder)?;
+        file.write_all(contents)?;
+        file.as_file().sync_all()?;
+        file.persist(path)?;
+        if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
+    };
+    write().map_err(SiteError::file(path))
+}
