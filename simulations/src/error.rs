@@ -1,0 +1,90 @@
+//! Why an experiment cannot run, and what to do about it.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::population::MOST_WEARERS_HELD;
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    #[error("{option}: the data has no wearer `{name}`; its wearers are {}", some_of(known))]
+    UnknownWearer { option: &'static str, name: String, known: Vec<String> },
+    #[error("--withhold-classes: the data has no class `{name}`; its classes are {}", some_of(known))]
+    UnknownClass { name: String, known: Vec<String> },
+    #[error("wearer `{wearer}` is both labelled and tested; change --labelled-wearers or --test-wearers")]
+    LabelledAndTested { wearer: String },
+    #[error("{option}: wearer `{wearer}` has no labelled window; name a wearer who has")]
+    WearerWithoutLabels { option: &'static str, wearer: String },
+    #[error(
+        "{with_labels} of the wearers have labels, which leaves none to test on; add a labelled wearer, or use --split random"
+    )]
+    TooFewWearers { with_labels: usize },
+    #[error("no test window has a label; choose other --test-wearers, or withhold fewer classes")]
+    NothingToTest,
+    #[error("--split random tests on windows of every wearer, so it cannot take --test-wearers")]
+    TestWearersInRandomSplit,
+    #[error(
+        "the run needs {needed} clients and has {clients}; label or test fewer wearers, change --partition or --cohort, \
+         or use `capmatch train`"
+    )]
+    TooFewClients { clients: usize, needed: usize },
+    #[error("--data synthetic:{given}: give a number of wearers from 3 to {most}")]
+    SyntheticCount { given: String, most: usize },
+    #[error("{purpose} would hold {wearers} synthetic wearers in memory at once; the most is {MOST_WEARERS_HELD}")]
+    TooManyWearers { purpose: &'static str, wearers: usize },
+    #[error("--partition sites:{sites}: there are only {clients} clients to fill them")]
+    TooManySites { sites: usize, clients: usize },
+    #[error("--partition unknown: the coordinator has labels for every class; name some with --withhold-classes")]
+    NoUnknownClasses,
+    #[error("--partition tilt: no three-axis sensor among the channels {}", some_of(channels))]
+    NothingToTilt { channels: Vec<String> },
+    #[error("--epsilon protects a wearer, so each must stay at one client; a pooled --partition scatters them")]
+    ScatteredWearers,
+    #[error("--set: the recipe has no field `{field}`; write FIELD=VALUE with one of {}", known.join(", "))]
+    UnknownRecipeField { field: String, known: Vec<String> },
+    #[error("the recipe's `{field}`: {reason}")]
+    RecipeField { field: String, reason: serde_json::Error },
+    #[error("the classical baseline could not be fitted: {0}")]
+    Classical(#[from] smartcore::error::Failed),
+    #[error("the run stopped in round {round}: {reason}")]
+    Stopped { round: usize, reason: String },
+    #[error("{} holds a finished run, which is never overwritten; choose another --out", path.display())]
+    Finished { path: PathBuf },
+    #[error("{} already holds `{name}`; choose another --out", path.display())]
+    Occupied { path: PathBuf, name: &'static str },
+    #[error("{}: {reason}", path.display())]
+    File { path: PathBuf, reason: io::Error },
+    #[error("{}: {reason}", path.display())]
+    Unreadable { path: PathBuf, reason: String },
+    #[error("{} has format {found}, and this capmatch reads up to {known}; use a newer capmatch", path.display())]
+    NewerFormat { path: PathBuf, found: u64, known: u64 },
+    #[error("{} does not exist; name the folder that holds the sweep's data with --data-root", path.display())]
+    SweepData { path: PathBuf },
+    #[error("--task {task}: the sweep has {tasks} tasks, counted from 0")]
+    NoSuchTask { task: usize, tasks: usize },
+    #[error("threads could not be started; ask for fewer with --threads: {0}")]
+    Threads(#[from] rayon::ThreadPoolBuildError),
+    #[error(transparent)]
+    Signals(#[from] capmatch_signals::Error),
+    #[error(transparent)]
+    Method(#[from] capmatch_learn::federated::MethodError),
+    #[error(transparent)]
+    Plan(#[from] capmatch_coordinator::engine::SettingsError),
+    #[error(transparent)]
+    Budget(#[from] capmatch_privacy::BudgetError),
+}
+
+impl Error {
+    pub(crate) fn at(path: &Path) -> impl Fn(io::Error) -> Self {
+        move |reason| Self::File { path: path.to_owned(), reason }
+    }
+}
+
+/// A list short enough to read.
+pub(crate) fn some_of(names: &[String]) -> String {
+    match names.split_at_checked(60) {
+        Some((shown, rest)) if !rest.is_empty() => format!("{} and {} more", shown.join(", "), rest.len()),
+        _ => names.join(", "),
+    }
+}

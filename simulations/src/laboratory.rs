@@ -1,0 +1,68 @@
+//! Runs experiments, and keeps the work that those on one split have in common.
+
+use std::collections::BTreeMap;
+
+use capmatch_coordinator::teacher::Teacher;
+
+use crate::{Control, Error, Experiment, History, Outcome};
+
+/// Warm starts, labels-only controls and baselines depend on the labelled windows and the seed, never on the clients.
+#[derive(Default)]
+pub struct Laboratory {
+    split: Option<(String, u64, String)>,
+    warm_teachers: BTreeMap<String, Teacher>,
+    controls: BTreeMap<String, Control>,
+    baselines: BTreeMap<String, f64>,
+}
+
+impl Laboratory {
+    /// Runs the experiment beside its control. `observe` sees the history after the warm start and after each round.
+    pub fn run(&mut self, experiment: &Experiment, observe: &(dyn Fn(&History) + Sync)) -> Result<Outcome, Error> {
+        let warm = self.warm_teacher(experiment)?;
+        let key = experiment.recipe.teacher_key();
+        let known = self.controls.get(&key).cloned();
+        let twin = warm.clone();
+        let (learned, control) =
+            rayon::join(|| experiment.learn(warm, observe), || known.map_or_else(|| experiment.control(twin), Ok));
+        let (learned, control) = (learned?, control?);
+        self.controls.insert(key, control.clone());
+        Ok(Outcome {
+            model: learned.model,
+            history: learned.history,
+            control,
+            transport: experiment.venue.transport().into(),
+            epsilon_spent: learned.epsilon_spent,
+        })
+    }
+
+    pub(crate) fn warm_teacher(&mut self, experiment: &Experiment) -> Result<Teacher, Error> {
+        self.turn_to(experiment);
+        let key = experiment.recipe.teacher_key();
+        if let Some(warm) = self.warm_teachers.get(&key) {
+            return Ok(warm.clone().with_recipe(&experiment.recipe));
+        }
+        let warm = experiment.warm_start()?;
+        self.warm_teachers.insert(key, warm.clone());
+        Ok(warm)
+    }
+
+    pub(crate) fn remember(
+        &mut self,
+        experiment: &Experiment,
+        baseline: String,
+        score: impl FnOnce() -> Result<f64, Error>,
+    ) -> Result<f64, Error> {
+        self.turn_to(experiment);
+        let score = self.baselines.get(&baseline).copied().map_or_else(score, Ok)?;
+        self.baselines.insert(baseline, score);
+        Ok(score)
+    }
+
+    /// Forgets what was done for another split.
+    fn turn_to(&mut self, experiment: &Experiment) {
+        let split = Some(experiment.settings.learning.split_key());
+        if self.split != split {
+            *self = Self { split, ..Self::default() };
+        }
+    }
+}

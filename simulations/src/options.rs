@@ -1,0 +1,240 @@
+//! What a user can say about an experiment. The command line and sweep files share these definitions.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::sync::LazyLock;
+
+use capmatch_learn::federated::Recipe;
+use capmatch_signals::{ReadOptions, WindowOptions};
+use clap::{Args, ValueEnum};
+use serde_json::Value;
+
+use crate::partition::Partition;
+use crate::{Comparison, Error};
+
+/// One experiment, whole.
+#[derive(Args, Clone, Debug)]
+pub struct Settings {
+    #[command(flatten)]
+    pub learning: Learning,
+    #[command(flatten)]
+    pub federation: Federation,
+    #[command(flatten)]
+    pub conditions: Conditions,
+}
+
+/// What every experiment takes.
+#[derive(Args, Clone, Debug)]
+pub struct Learning {
+    #[command(flatten)]
+    pub roles: Roles,
+    #[command(flatten)]
+    pub source: Source,
+    /// How to learn from the unlabelled windows
+    #[arg(long, value_enum, default_value_t, help_heading = "Method")]
+    pub method: Method,
+    /// Switch parts of the method off, such as consistency, distillation, contrastive, rehearsal or smoothing
+    #[arg(long, value_name = "PART,…", value_delimiter = ',', help_heading = "Method")]
+    pub without: Vec<String>,
+    /// Set a field of the recipe, such as local_steps=12; result.json lists them all
+    #[arg(long, value_name = "FIELD=VALUE", help_heading = "Method")]
+    pub set: Vec<String>,
+    /// Also score these on the same split
+    #[arg(long, value_enum, value_name = "NAME,…", value_delimiter = ',', help_heading = "Method")]
+    pub compare: Vec<Comparison>,
+    /// One seed gives one model, at any thread count
+    #[arg(long, value_name = "N", default_value_t = 0, help_heading = "Method")]
+    pub seed: u64,
+    /// Where the coordinator trains: auto, cpu or cuda[:N]
+    #[arg(long, default_value = "auto", help_heading = "Method")]
+    pub device: capmatch_learn::Device,
+}
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Data")]
+pub struct Source {
+    /// A public set (its folder or zip), a folder of recordings, or synthetic:N for N made-up wearers
+    #[arg(long, value_name = "PATH", default_value = "synthetic", display_order = 0)]
+    pub data: PathBuf,
+    #[command(flatten)]
+    read: ReadOptions,
+    #[command(flatten)]
+    windows: WindowOptions,
+}
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Data")]
+pub struct Roles {
+    /// The coordinator's wearers; those neither labelled nor tested are clients [default: a seeded two]
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub labelled_wearers: Vec<String>,
+    /// Never trained on [default: the set's official ones, else a seeded fifth]
+    #[arg(long, value_name = "C,D", value_delimiter = ',')]
+    pub test_wearers: Vec<String>,
+    /// Label this share of the training windows, instead of whole wearers
+    #[arg(long, value_name = "F", conflicts_with = "labelled_wearers", value_parser = within(0.0001..=1.0))]
+    pub label_fraction: Option<f64>,
+    /// What is kept apart for the test
+    #[arg(long, value_enum, default_value_t)]
+    pub split: SplitKind,
+    /// Activities that clients do, but that are neither labelled at the coordinator nor tested
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub withhold_classes: Vec<String>,
+    /// For the all-labels comparison: the same test, and no clients.
+    #[arg(skip)]
+    pub(crate) label_everyone: bool,
+}
+
+#[derive(Args, Clone, Debug, Default)]
+#[command(next_help_heading = "Federation")]
+pub struct Federation {
+    /// How many rounds to run [default: the method's]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    pub rounds: Option<u32>,
+    /// Who holds what: wearer, dirichlet:ALPHA, sites:N, classes:N, unequal:RATIO, unknown:SHARE,
+    /// pooled-dirichlet:ALPHA, pooled-classes:N, tilt:DEGREES, gain:SHARE, noise:DEVIATION or rate:SHARE, joined by +
+    #[arg(long, value_name = "STEPS", default_value_t)]
+    pub partition: Partition,
+    /// What clients send: model updates and feature statistics, or the statistics alone [default: weights]
+    #[arg(long, value_parser = ["weights", "features"], conflicts_with = "epsilon")]
+    pub exchange: Option<String>,
+    /// Give each client wearer differential privacy with this budget
+    #[arg(long, value_name = "E", value_parser = within(0.001..=1000.0))]
+    pub epsilon: Option<f64>,
+    /// The budget's delta [default: 0.00001]
+    #[arg(long, value_name = "D", requires = "epsilon", value_parser = within(1e-15..=0.1))]
+    pub delta: Option<f64>,
+    /// Let the coordinator read each client's upload
+    #[arg(long, conflicts_with = "epsilon")]
+    pub no_secure_sum: bool,
+}
+
+/// How simulated clients and links behave. By default all are there and on time.
+#[derive(Args, Clone, Debug, Default)]
+#[command(next_help_heading = "Conditions")]
+pub struct Conditions {
+    /// Draw this many clients for each round [default: all]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    pub cohort: Option<u32>,
+    /// The chance that a client is online when a round starts [default: 1]
+    #[arg(long, value_name = "P", value_parser = within(0.01..=1.0))]
+    pub availability: Option<f64>,
+    /// The chance that a client vanishes in the middle of a round [default: 0]
+    #[arg(long, value_name = "P", value_parser = within(0.0..=1.0))]
+    pub dropout: Option<f64>,
+    /// The share of clients that take ten times as long to learn [default: 0]
+    #[arg(long, value_name = "P", value_parser = within(0.0..=1.0))]
+    pub stragglers: Option<f64>,
+    /// How long a round waits for uploads [default: 1800]
+    #[arg(long, value_name = "SECONDS", value_parser = within(1.0..=86_400.0))]
+    pub deadline: Option<f64>,
+    /// Each client's upload speed in Mbit/s [default: 10]
+    #[arg(long, value_name = "MBPS", value_parser = within(0.001..=1e6))]
+    pub uplink: Option<f64>,
+    /// Each client's download speed in Mbit/s [default: 50]
+    #[arg(long, value_name = "MBPS", value_parser = within(0.001..=1e6))]
+    pub downlink: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]
+pub enum Method {
+    #[default]
+    Capmatch,
+    /// Clients train on their own pseudo-labels and the coordinator averages them
+    PlainAveraging,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]
+pub enum SplitKind {
+    /// Whole wearers
+    #[default]
+    Wearers,
+    /// Three in ten of everyone's windows, as in the CapMatch paper; this flatters
+    Random,
+}
+
+impl From<Learning> for Settings {
+    fn from(learning: Learning) -> Self {
+        Self { learning, federation: Federation::default(), conditions: Conditions::default() }
+    }
+}
+
+impl Settings {
+    /// Reads options as `capmatch simulate` would.
+    pub fn from_arguments<T: AsRef<str>>(arguments: impl IntoIterator<Item = T>) -> Result<Self, clap::Error> {
+        let matches =
+            Self::command().try_get_matches_from(arguments.into_iter().map(|text| text.as_ref().to_owned()))?;
+        clap::FromArgMatches::from_arg_matches(&matches)
+    }
+
+    pub(crate) fn option_names() -> &'static [String] {
+        static NAMES: LazyLock<Vec<String>> = LazyLock::new(|| {
+            Settings::command().get_arguments().filter_map(|argument| Some(argument.get_long()?.to_owned())).collect()
+        });
+        &NAMES
+    }
+
+    fn command() -> clap::Command {
+        Self::augment_args(clap::Command::new("simulate").no_binary_name(true).disable_help_flag(true))
+    }
+
+    /// The method's recipe, with the user's changes.
+    pub fn recipe(&self) -> Result<Recipe, Error> {
+        let mut recipe = match self.learning.method {
+            Method::Capmatch => Recipe::default(),
+            Method::PlainAveraging => Recipe::plain_averaging(),
+        };
+        for assignment in &self.learning.set {
+            let (field, value) = assignment.split_once('=').unwrap_or((assignment, ""));
+            let value = serde_json::from_str(value).unwrap_or_else(|_| value.trim().into());
+            recipe = with_field(&recipe, field.trim(), value)?;
+        }
+        for part in self.learning.without.iter().map(|part| part.trim()).filter(|part| !["", "nothing"].contains(part))
+        {
+            let part = serde_json::from_value(part.into())
+                .map_err(|reason| Error::RecipeField { field: "without".into(), reason })?;
+            if !recipe.without.contains(&part) {
+                recipe.without.push(part);
+            }
+        }
+        if let Some(exchange) = &self.federation.exchange {
+            recipe = with_field(&recipe, "exchange", exchange.as_str().into())?;
+        }
+        recipe.rounds = self.federation.rounds.unwrap_or(recipe.rounds);
+        recipe.check()?;
+        Ok(recipe)
+    }
+}
+
+impl Learning {
+    /// Equal for experiments with the same labelled and test windows and the same seed. Sorts by data first.
+    pub(crate) fn split_key(&self) -> (String, u64, String) {
+        (format!("{:?}", self.source), self.seed, format!("{:?} {:?}", self.roles, self.device))
+    }
+}
+
+impl Source {
+    pub(crate) fn read_options(&self) -> ReadOptions {
+        ReadOptions { windows: self.windows.clone(), ..self.read.clone() }
+    }
+}
+
+/// How the command line spells a choice.
+pub(crate) fn spelling(choice: impl ValueEnum) -> String {
+    choice.to_possible_value().expect("no choice is hidden").get_name().to_owned()
+}
+
+fn with_field(recipe: &Recipe, field: &str, value: Value) -> Result<Recipe, Error> {
+    let mut fields = serde_json::to_value(recipe).expect("a recipe is plain data");
+    let known = fields.as_object().into_iter().flat_map(|fields| fields.keys().cloned()).collect();
+    let pointer = format!("/{}", field.replace('.', "/").replace('-', "_"));
+    *fields.pointer_mut(&pointer).ok_or(Error::UnknownRecipeField { field: field.into(), known })? = value;
+    serde_json::from_value(fields).map_err(|reason| Error::RecipeField { field: field.into(), reason })
+}
+
+fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
+    move |text| {
+        (text.trim().parse().ok().filter(|number| range.contains(number)))
+            .ok_or_else(|| format!("give a number from {} to {}", range.start(), range.end()))
+    }
+}

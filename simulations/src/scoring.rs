@@ -1,0 +1,80 @@
+//! The test wearers, whose labels score models and do nothing else.
+
+use capmatch_learn::Model;
+use capmatch_learn::metrics::Confusion;
+use capmatch_signals::{Wearer, Windows};
+use rayon::prelude::*;
+
+/// One wearer's test windows: those that have a label.
+pub(crate) struct TestWearer {
+    pub name: String,
+    pub windows: Windows,
+    /// Each window's place among all of the wearer's.
+    pub places: Vec<usize>,
+    /// Each window's class in the data set.
+    pub truth: Vec<usize>,
+}
+
+pub(crate) struct TestSet {
+    /// The data set's classes. A model may know fewer.
+    pub classes: Vec<String>,
+    pub wearers: Vec<TestWearer>,
+}
+
+/// A class of the data set for each window of each test wearer.
+pub(crate) type Answers = Vec<Vec<usize>>;
+
+impl TestWearer {
+    pub fn new(wearer: &Wearer, rows: impl IntoIterator<Item = usize>) -> Self {
+        let (places, truth): (Vec<_>, _) = rows.into_iter().filter_map(|row| Some((row, wearer.labels[row]?))).unzip();
+        Self { name: wearer.name.clone(), windows: wearer.windows.select(&places), places, truth }
+    }
+
+    /// What is left without these classes, if anything is.
+    pub fn without(&self, classes: &[usize]) -> Option<Self> {
+        let rows: Vec<_> = (0..self.truth.len()).filter(|&row| !classes.contains(&self.truth[row])).collect();
+        let pick = |values: &[usize]| rows.iter().map(|&row| values[row]).collect();
+        (!rows.is_empty()).then(|| Self {
+            name: self.name.clone(),
+            windows: self.windows.select(&rows),
+            places: pick(&self.places),
+            truth: pick(&self.truth),
+        })
+    }
+}
+
+impl TestSet {
+    /// Each window judged alone, as `capmatch predict` would.
+    pub fn answers(&self, model: &Model) -> Answers {
+        let places = self.places_of(&model.classes);
+        (self.wearers.par_iter())
+            .map(|wearer| model.predict(&wearer.windows).iter().map(|prediction| places[prediction.class]).collect())
+            .collect()
+    }
+
+    /// Where a model's classes stand among the data set's.
+    pub fn places_of(&self, classes: &[String]) -> Vec<usize> {
+        let place = |name| self.classes.iter().position(|class| class == name);
+        classes.iter().map(|name| place(name).expect("a model's classes come from the data set")).collect()
+    }
+
+    pub fn confusion(&self, answers: &Answers) -> Confusion {
+        self.tally(self.wearers.iter().zip(answers))
+    }
+
+    pub fn macro_f1(&self, answers: &Answers) -> f64 {
+        self.confusion(answers).macro_f1()
+    }
+
+    pub fn macro_f1_by_wearer(&self, answers: &Answers) -> Vec<f64> {
+        self.wearers.iter().zip(answers).map(|pair| self.tally([pair]).macro_f1()).collect()
+    }
+
+    fn tally<'a>(&self, wearers: impl IntoIterator<Item = (&'a TestWearer, &'a Vec<usize>)>) -> Confusion {
+        let mut confusion = Confusion::new(self.classes.len());
+        for (wearer, answers) in wearers {
+            wearer.truth.iter().zip(answers).for_each(|(&truth, &answer)| confusion.add(truth, answer));
+        }
+        confusion
+    }
+}

@@ -1,0 +1,5 @@
+//! `simulate`, `train` and `sweep`, with a recipe that takes a moment.
+
+mod bench;
+mod laboratory;
+mod runs;
