@@ -1,5 +1,9 @@
 //! The thin client: learns from unlabelled recordings where they lie.
 
+pub mod agent;
+mod check;
+pub mod command;
+pub mod membership;
 pub mod participant;
 pub mod site;
 pub mod student;

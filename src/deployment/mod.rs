@@ -1,10 +1,137 @@
 //! Commands that operate a study.
 
+mod init;
+mod status;
+
+use std::path::PathBuf;
+
+use capmatch_coordinator::daemon;
+use capmatch_coordinator::study::{Study, Term};
+use capmatch_link::date;
+use capmatch_link::telemetry::{LogOptions, Telemetry};
+
+use crate::terminal::{note, print, print_json};
+
 #[derive(clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    /// Make a study: its settings, its certificate authority and its store
+    Init(init::Options),
+    /// Coordinate a study, from its last committed round to its end
+    Serve {
+        #[command(flatten)]
+        state: State,
+        /// How many threads to train on [default: one for each core]
+        #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+        threads: Option<u16>,
+        #[command(flatten)]
+        log: LogOptions,
+    },
+    /// Print an invitation with which one site can join once
+    Invite {
+        #[command(flatten)]
+        state: State,
+        /// The site's name
+        site: String,
+        /// How long the invitation lasts
+        #[arg(long, value_name = "TIME", default_value = "7 days")]
+        expires: Term,
+    },
+    /// Show a study's round, phase and sites
+    Status {
+        #[command(flatten)]
+        state: State,
+        /// Print the status as JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Shut a site out, and withdraw its invitations
+    Revoke {
+        #[command(flatten)]
+        state: State,
+        /// The site's name
+        site: String,
+    },
+    /// Write a study's model to a file
+    Export {
+        #[command(flatten)]
+        state: State,
+        /// The model file to write
+        #[arg(long, value_name = "FILE")]
+        out: PathBuf,
+        /// The model after this round; 0 has learned from labels alone [default: the last]
+        #[arg(long, value_name = "N")]
+        round: Option<u32>,
+    },
+    /// Copy a study, even while it runs, to a folder that can be served in its place
+    Backup {
+        #[command(flatten)]
+        state: State,
+        /// The folder to make
+        #[arg(long, value_name = "DIR")]
+        out: PathBuf,
+    },
+    /// Take part in a study as a site
+    #[command(subcommand)]
+    Client(capmatch_client::command::Command),
+}
+
+#[derive(clap::Args)]
+pub struct State {
+    /// The study's folder
+    #[arg(value_name = "STATE")]
+    folder: PathBuf,
+}
 
 impl Command {
     pub fn run(self) -> anyhow::Result<()> {
-        match self {}
+        match self {
+            Self::Init(options) => options.run()?,
+            Self::Serve { state, threads, log } => {
+                capmatch_link::exit_on_signal(|| ())?;
+                let _telemetry = Telemetry::start("capmatch-coordinator", log, tracing::Level::INFO)?;
+                rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, usize::from)).build_global()?;
+                daemon::serve(&state.open()?)?;
+            }
+            Self::Invite { state, site, expires } => invite(&state.open()?, &site, expires)?,
+            Self::Status { state, json: true } => print_json(&state.open()?.status()?)?,
+            Self::Status { state, json: false } => print(status::describe(&state.open()?.status()?))?,
+            Self::Revoke { state, site } => {
+                state.open()?.revoke(&site)?;
+                print(format_args!("Revoked {site}."))?;
+            }
+            Self::Export { state, out, round } => export(&state.open()?, out, round)?,
+            Self::Backup { state, out } => {
+                state.open()?.back_up(&out)?;
+                print(format_args!(
+                    "Copied the study to {}. It holds the authority's key: keep it private.",
+                    out.display()
+                ))?;
+            }
+            Self::Client(command) => command.run()?,
+        }
+        Ok(())
     }
+}
+
+impl State {
+    fn open(&self) -> anyhow::Result<Study> {
+        Ok(Study::open(&self.folder)?)
+    }
+}
+
+fn invite(study: &Study, site: &str, term: Term) -> anyhow::Result<()> {
+    let invitation = study.invite(site, term)?;
+    if study.store().site(site)?.is_some_and(|site| !site.revoked) {
+        note(format_args!("note: {site} has joined before; using this invitation will replace its key"));
+    }
+    let expires = date(invitation.credentials.certificate.expires());
+    note(format_args!("Whoever first uses this invitation, before {expires}, joins as {site}: send it privately."));
+    Ok(print(invitation)?)
+}
+
+fn export(study: &Study, out: PathBuf, round: Option<u32>) -> anyhow::Result<()> {
+    anyhow::ensure!(!study.owns(&out), "{} is part of the study: choose another name", out.display());
+    let round = round.map_or_else(|| study.store().round(), Ok)?;
+    study.model(Some(round))?.save(&out)?;
+    Ok(print(format_args!("Wrote the model of round {round} to {}.", out.display()))?)
 }
