@@ -18,13 +18,11 @@ pub struct Run {
 
 impl Run {
     /// Checks the options, and reads and splits the data. Nothing is written before `finish`.
-    #[allow(dead_code, reason = "for `demo`")]
     pub fn begin(options: &FederationOptions) -> anyhow::Result<Self> {
         Self::prepare(&options.settings(Conditions::default()), &options.output, Venue::Federation)
     }
 
     /// Runs the comparisons, writes the folder and prints the summary.
-    #[allow(dead_code, reason = "for `demo`")]
     pub fn finish(&self, outcome: Outcome) -> anyhow::Result<()> {
         self.conclude(&outcome, &mut Laboratory::default())
     }

@@ -2,6 +2,12 @@
 
 mod binaries;
 mod finish;
+mod port;
+mod running;
+mod study;
 
 pub use binaries::{capmatch, capmatch_client};
 pub use finish::{Finish, Printed};
+pub use port::Port;
+pub use running::{Running, signal, wait_for};
+pub use study::{TestStudy, record};
