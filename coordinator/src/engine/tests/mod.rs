@@ -1,6 +1,7 @@
 //! The engine and real participants together, on a simulated clock.
 
 mod bad_messages;
+mod budgets;
 mod deadlines;
 mod policies;
 mod restarts;
