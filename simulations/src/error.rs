@@ -29,6 +29,8 @@ pub enum Error {
          or use `capmatch train`"
     )]
     TooFewClients { clients: usize, needed: usize },
+    #[error("measuring the leak needs {needed} clients and has {clients}; label or test fewer wearers")]
+    TooFewToHalve { clients: usize, needed: usize },
     #[error("--data synthetic:{given}: give a number of wearers from 3 to {most}")]
     SyntheticCount { given: String, most: usize },
     #[error("{purpose} would hold {wearers} synthetic wearers in memory at once; the most is {MOST_WEARERS_HELD}")]
@@ -71,6 +73,8 @@ pub enum Error {
     Method(#[from] capmatch_learn::federated::MethodError),
     #[error(transparent)]
     Plan(#[from] capmatch_coordinator::engine::SettingsError),
+    #[error(transparent)]
+    Encoding(#[from] capmatch_privacy::EncodingError),
     #[error(transparent)]
     Budget(#[from] capmatch_privacy::BudgetError),
 }

@@ -143,6 +143,16 @@ impl Experiment {
         policy
     }
 
+    /// What was picked for a privacy budget, in words.
+    pub(crate) fn use_of_budget(&self) -> Option<String> {
+        let (directions, rounds) = (self.recipe.private?.directions, self.recipe.rounds);
+        let multiplier = self.protection.budget?.per_round(rounds).noise_multiplier();
+        let plural = if rounds == 1 { "" } else { "s" };
+        Some(format!(
+            "{rounds} round{plural} of the private exchange, along {directions}, with noise multiplier {multiplier:.2}"
+        ))
+    }
+
     pub(crate) fn learn(&self, warm: Teacher, observe: &dyn Fn(&History)) -> Result<Learned, Error> {
         let history = History::starting_at(self, warm.model());
         observe(&history);
@@ -187,7 +197,11 @@ impl Experiment {
             return Err(Error::TooFewClients { clients: self.cohort(), needed });
         }
         if let Some(budget) = self.protection.budget {
-            self.recipe = private_recipe(&self.recipe, budget, self.cohort());
+            let picked = private_recipe(&self.recipe, budget, self.cohort());
+            self.recipe = match self.settings.federation.rounds {
+                Some(_) => Recipe { exchange: picked.exchange, private: picked.private, ..self.recipe.clone() },
+                None => picked,
+            };
         }
         Ok(self.plan().check()?)
     }
@@ -204,7 +218,8 @@ impl fmt::Display for Experiment {
             self.labelled.wearers.len(),
             self.client_wearers.len(),
             self.test.wearers.len(),
-        )
+        )?;
+        self.use_of_budget().map_or(Ok(()), |choices| write!(formatter, "\nThe privacy budget goes on {choices}"))
     }
 }
 

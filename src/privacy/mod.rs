@@ -1,10 +1,22 @@
 //! Commands that account for privacy.
 
+mod account;
+mod leak;
+
 #[derive(clap::Subcommand)]
-pub enum Command {}
+#[allow(clippy::large_enum_variant, reason = "parsed once")]
+pub enum Command {
+    /// Work out the epsilon that noise gives, or the noise that an epsilon needs
+    Privacy(account::Options),
+    /// Measure in simulation how well the bank and the model tell whether a client took part
+    Leak(leak::Options),
+}
 
 impl Command {
     pub fn run(self) -> anyhow::Result<()> {
-        match self {}
+        match self {
+            Self::Privacy(options) => options.run(),
+            Self::Leak(options) => options.run(),
+        }
     }
 }

@@ -151,7 +151,7 @@ fn bisect(mut low: f64, mut high: f64, holds: impl Fn(f64) -> bool) -> f64 {
     low
 }
 
-const SMALLEST_EPSILON: f64 = 0.01;
+const SMALLEST_EPSILON: f64 = 0.001;
 const LARGEST_EPSILON: f64 = 1000.0;
 /// Covers the floating-point error of adding a million spends.
 const ROUNDING_MARGIN: f64 = 1e-9;
@@ -206,7 +206,7 @@ mod tests {
 
         #[test]
         fn the_planned_rounds_use_the_budget_and_one_more_would_pass_it(
-            log_epsilon in -4.6..6.9f64, log_delta in -40.0..-2.0f64, rounds in 1..2000u32,
+            log_epsilon in -6.9..6.9f64, log_delta in -40.0..-2.0f64, rounds in 1..2000u32,
         ) {
             let budget = Budget::new(log_epsilon.exp(), log_delta.exp()).unwrap();
             let each = budget.per_round(rounds);

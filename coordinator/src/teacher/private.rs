@@ -65,3 +65,51 @@ const FULL_STEP: f32 = 9.0;
 const HALVING_ENERGY: f32 = 3.0;
 /// Standardised descriptors span twelve deviations.
 const FARTHEST_SHIFT: f32 = 12.0;
+
+#[cfg(test)]
+mod tests {
+    use capmatch_learn::Device;
+
+    use super::super::Verdict;
+    use super::super::tests::{LABELLED, WARM};
+    use super::*;
+
+    fn recipe(epsilon: f64, cohort: usize) -> Recipe {
+        private_recipe(&Recipe::quick(), Budget::new(epsilon, 1e-5).unwrap(), cohort)
+    }
+
+    #[test]
+    fn more_sites_or_budget_buy_more_directions_and_then_more_rounds() {
+        let picks = [(1.0, 19), (8.0, 3), (1.0, 200), (1.0, 1000)].map(|(epsilon, cohort)| {
+            let picked = recipe(epsilon, cohort);
+            picked.check().unwrap();
+            assert_eq!(picked.rounds * picked.teacher_steps, Recipe::quick().rounds * Recipe::quick().teacher_steps);
+            (picked.private.unwrap().directions, picked.rounds)
+        });
+        assert_eq!(
+            picks,
+            [(Directions::Discriminant, 1), (Directions::All, 1), (Directions::All, 1), (Directions::All, 2)]
+        );
+    }
+
+    #[test]
+    fn a_noisier_sum_moves_the_bank_less_and_nonsense_not_at_all() {
+        let after = |epsilon, size: f32| {
+            let mut teacher = WARM.clone().with_recipe(&recipe(epsilon, 19));
+            let statistics =
+                (0..teacher.lesson().layout().statistics).map(|index| size * (index as f32).sin()).collect();
+            let verdict = teacher.learn(&Contribution { statistics, update: Vec::new() }, 19).unwrap();
+            (teacher, verdict)
+        };
+        let moved = |teacher: &Teacher| teacher.shift.iter().map(|shift| shift.abs()).sum::<f32>();
+        let (faint, loud) = (after(8.0, 0.1).0, after(2.0, 0.1).0);
+        assert!(moved(&faint) > 3.0 * moved(&loud) && moved(&loud) > 0.0);
+        let restored = Teacher::restore(&faint.to_bytes(), &LABELLED, Device::Cpu).unwrap();
+        assert!(restored.lesson().to_bytes() == faint.lesson().to_bytes());
+
+        for size in [1e6, f32::NAN] {
+            let (teacher, verdict) = after(8.0, size);
+            assert!(matches!(verdict, Verdict::Discarded(_)) && moved(&teacher) == 0.0, "{verdict:?}");
+        }
+    }
+}

@@ -4,12 +4,12 @@ use capmatch_signals::synthetic;
 
 use super::*;
 
-static LABELLED: LazyLock<Labelled> = LazyLock::new(|| {
+pub(super) static LABELLED: LazyLock<Labelled> = LazyLock::new(|| {
     let data = synthetic::data_set(2, 0);
     Labelled::new(&data.classes, data.wearers).unwrap()
 });
 
-static WARM: LazyLock<Teacher> = LazyLock::new(|| {
+pub(super) static WARM: LazyLock<Teacher> = LazyLock::new(|| {
     Teacher::warm_start(&LABELLED, &Recipe { warm_steps: 60, ..Recipe::quick() }, 0, Device::Cpu).unwrap()
 });
 

@@ -1,6 +1,7 @@
 //! Self-contained pages. Templates escape everything, so names from the data stay text.
 
 pub(crate) mod charts;
+mod privacy;
 mod run;
 
 pub(crate) use run::run_page;

@@ -34,7 +34,7 @@ pub(crate) fn run_page(experiment: &Experiment, outcome: &Outcome, result: &RunR
         holdings: holdings(experiment),
         clients_not_shown: experiment.clients.len() - experiment.client_holdings.len().min(MOST_HOLDINGS),
         traffic: traffic(result),
-        privacy: privacy(result),
+        privacy: super::privacy::facts(experiment, result),
         settings: settings(experiment, result),
     };
     page.render().expect("the page is written to memory")
@@ -65,7 +65,7 @@ struct WearerRow<'a> {
     control_at: f64,
 }
 
-type Facts = Vec<(&'static str, String)>;
+pub(super) type Facts = Vec<(&'static str, String)>;
 
 fn confusion(experiment: &Experiment, outcome: &Outcome) -> Heat {
     let classes = &experiment.test.classes;
@@ -102,48 +102,6 @@ fn traffic(result: &RunResult) -> Facts {
         ("Contributors by round", some_of(&contributors)),
     ];
     facts.extend(traffic.simulated_seconds.map(|seconds| ("Simulated time", seconds_in_words(seconds))));
-    facts
-}
-
-fn privacy(result: &RunResult) -> Facts {
-    if !result.is_federated() {
-        return vec![("Protection", "None. Whoever runs this holds everyone's recordings.".into())];
-    }
-    let sent = match (result.privacy.epsilon, result.recipe["exchange"].as_str()) {
-        (Some(_), _) => "A short, clipped summary of each wearer's features, added up, with noise.",
-        (None, Some("features")) => "Sums of features by pseudo-label.",
-        (None, _) => "Sums of features by pseudo-label, and a model update.",
-    };
-    let secure_sum = if result.privacy.secure_sum {
-        "On. Each upload is masked, and the coordinator can read only the sum over a round's clients."
-    } else {
-        "OFF. The coordinator can read each client's upload."
-    };
-    let noise = match result.privacy.epsilon.zip(result.privacy.delta) {
-        Some((epsilon, delta)) => {
-            let seeded = result
-                .traffic
-                .simulated_seconds
-                .map(|_| " In a simulation the noise is seeded, so it protects nobody.");
-            format!(
-                "ε = {epsilon:.3} at δ = {delta:e} for each client wearer, by noise that clients add.{}",
-                seeded.unwrap_or("")
-            )
-        }
-        None => "Off. Sums and the model can still reveal things about a wearer, and two rounds whose cohorts differ \
-                 by one client give that client's sums away."
-            .into(),
-    };
-    let mut facts = vec![
-        ("What leaves a client", format!("{sent} No recording, and no value for a single window.")),
-        ("Secure sum", secure_sum.into()),
-        ("Differential privacy", noise),
-    ];
-    facts.push((
-        "Not protected",
-        "The labelled wearers: the coordinator holds their data, and the model and bank describe them to every client."
-            .into(),
-    ));
     facts
 }
 

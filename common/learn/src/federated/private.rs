@@ -4,6 +4,8 @@
 //! depends on. A wearer's correction is the gradient of the bank's own classifier on its pseudo-labels, in the space
 //! where the bank's covariance is the identity. Windows that the bank already gets right add almost nothing to it.
 
+use std::fmt;
+
 use nalgebra::{DMatrix, DMatrixView, DVector};
 use serde::{Deserialize, Serialize};
 
@@ -60,6 +62,15 @@ impl Directions {
             Self::All => descriptors,
             Self::Discriminant => descriptors.min(classes - 1),
         }
+    }
+}
+
+impl fmt::Display for Directions {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::All => "all directions",
+            Self::Discriminant => "the directions that separate the classes",
+        })
     }
 }
 
