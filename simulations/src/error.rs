@@ -49,8 +49,8 @@ pub enum Error {
     RecipeField { field: String, reason: serde_json::Error },
     #[error("the classical baseline could not be fitted: {0}")]
     Classical(#[from] smartcore::error::Failed),
-    #[error("the run stopped in round {round}: {reason}")]
-    Stopped { round: usize, reason: String },
+    #[error("the run stopped: {0}")]
+    Stopped(#[from] capmatch_coordinator::engine::Failure),
     #[error("{} holds a finished run, which is never overwritten; choose another --out", path.display())]
     Finished { path: PathBuf },
     #[error("{} already holds `{name}`; choose another --out", path.display())]

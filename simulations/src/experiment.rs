@@ -84,7 +84,7 @@ impl Experiment {
         let known = population.classes.iter().map(|class| labelled.classes.contains(class)).collect();
         let context = Context { seed: learning.seed, known };
         let (clients, client_holdings) = federation.partition.deal(population, split.clients, &context)?;
-        let test = TestSet { classes: population.classes.clone(), wearers: split.test };
+        let test = TestSet::new(population.classes.clone(), split.test);
         let mut experiment = Self {
             warnings: warnings(population, settings, &test, &context.known),
             labelled,

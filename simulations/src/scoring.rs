@@ -1,7 +1,9 @@
 //! The test wearers, whose labels score models and do nothing else.
 
-use capmatch_learn::Model;
+use std::sync::{Arc, Mutex};
+
 use capmatch_learn::metrics::Confusion;
+use capmatch_learn::{Model, Prediction, Standardiser};
 use capmatch_signals::{Wearer, Windows};
 use rayon::prelude::*;
 
@@ -19,7 +21,12 @@ pub(crate) struct TestSet {
     /// The data set's classes. A model may know fewer.
     pub classes: Vec<String>,
     pub wearers: Vec<TestWearer>,
+    /// Every model of a run describes the windows alike, so that is done once.
+    described: Mutex<Option<(Standardiser, Arc<Rows>)>>,
 }
+
+/// Standardised descriptors for each test wearer, `[window, input]`.
+type Rows = Vec<Vec<f32>>;
 
 /// A class of the data set for each window of each test wearer.
 pub(crate) type Answers = Vec<Vec<usize>>;
@@ -44,12 +51,19 @@ impl TestWearer {
 }
 
 impl TestSet {
+    pub fn new(classes: Vec<String>, wearers: Vec<TestWearer>) -> Self {
+        Self { classes, wearers, described: Mutex::new(None) }
+    }
+
     /// Each window judged alone, as `capmatch predict` would.
     pub fn answers(&self, model: &Model) -> Answers {
         let places = self.places_of(&model.classes);
-        (self.wearers.par_iter())
-            .map(|wearer| model.predict(&wearer.windows).iter().map(|prediction| places[prediction.class]).collect())
-            .collect()
+        let answer = |rows: &[f32]| -> Vec<usize> {
+            let lengths = model.network.lengths(rows);
+            lengths.chunks(places.len()).map(|lengths| places[Prediction::from_lengths(lengths).class]).collect()
+        };
+        let task = WINDOWS_PER_TASK * model.network.architecture().inputs;
+        self.rows(model).par_iter().map(|rows| rows.par_chunks(task).flat_map_iter(answer).collect()).collect()
     }
 
     /// Where a model's classes stand among the data set's.
@@ -70,6 +84,17 @@ impl TestSet {
         self.wearers.iter().zip(answers).map(|pair| self.tally([pair]).macro_f1()).collect()
     }
 
+    /// The lock is not held while describing: a thread that waits there may take up another scoring meanwhile.
+    fn rows(&self, model: &Model) -> Arc<Rows> {
+        let described = || self.described.lock().expect("nothing panics while holding it");
+        if let Some((_, rows)) = described().as_ref().filter(|(standardiser, _)| *standardiser == model.standardiser) {
+            return rows.clone();
+        }
+        let rows = Arc::new(self.wearers.par_iter().map(|wearer| model.describe(&wearer.windows)).collect::<Rows>());
+        *described() = Some((model.standardiser.clone(), rows.clone()));
+        rows
+    }
+
     fn tally<'a>(&self, wearers: impl IntoIterator<Item = (&'a TestWearer, &'a Vec<usize>)>) -> Confusion {
         let mut confusion = Confusion::new(self.classes.len());
         for (wearer, answers) in wearers {
@@ -78,3 +103,5 @@ impl TestSet {
         confusion
     }
 }
+
+const WINDOWS_PER_TASK: usize = 64;

@@ -140,11 +140,12 @@ impl<'a> Clients<'a> {
         self.all[client].lessons += 1;
         let number = self.all[client].lessons;
         if self.weather.drops_out(name, number) {
-            return self.schedule(world, delay / 2, client, ClientEvent::Vanishes);
+            self.schedule(world, delay / 2, client, ClientEvent::Vanishes);
+        } else {
+            self.all[client].learning = Some((job.lesson().clone(), world.clock.now() + delay));
+            self.schedule(world, delay, client, ClientEvent::Learned(number));
         }
-        self.all[client].learning = Some((job.lesson().clone(), world.clock.now() + delay));
         self.waiting.insert(client, (job, lesson));
-        self.schedule(world, delay, client, ClientEvent::Learned(number));
     }
 
     fn finish_learning(&mut self, world: &mut World, client: usize) {
@@ -199,6 +200,10 @@ impl<'a> Clients<'a> {
             world.engine.handle_disconnected(world.clock.now(), self.name(client));
         }
         self.all[client].connection += 1;
+        if let Some((job, _)) = self.waiting.remove(&client) {
+            self.all[client].participant.handle_done(job.give_up("the client went away"));
+            self.act(world, client);
+        }
         self.forget_work(client);
         self.schedule(world, ABSENCE, client, ClientEvent::MayReturn);
     }

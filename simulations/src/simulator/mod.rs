@@ -45,13 +45,11 @@ pub(crate) fn simulate(
                     observe(&history);
                 }
                 Action::Ended(Ok(_)) => return Ok(Learned { model: teacher.model().clone(), history, epsilon_spent }),
-                Action::Ended(Err(failure)) => return Err(stopped(&history, failure)),
+                Action::Ended(Err(failure)) => return Err(failure.into()),
             }
         }
         let alarm = world.engine.poll_timeout();
-        if alarm.is_none() && world.clock.is_idle() {
-            return Err(stopped(&history, "nothing is left to happen"));
-        }
+        assert!(alarm.is_some() || !world.clock.is_idle(), "an engine without a deadline is waiting for its job");
         match world.clock.advance(alarm.unwrap_or(Duration::MAX)) {
             None => world.engine.handle_timeout(world.clock.now()),
             Some(Event::Taught(done)) => world.engine.handle_done(world.clock.now(), *done),
@@ -84,8 +82,4 @@ enum ClientEvent {
     Learned(u64),
     Vanishes,
     MayReturn,
-}
-
-fn stopped(history: &History, reason: impl ToString) -> Error {
-    Error::Stopped { round: history.rounds_done() + 1, reason: reason.to_string() }
 }

@@ -32,6 +32,7 @@ impl SweepFile {
         let mut table: Table = text.parse().map_err(|error| refusal(format!("{error}")))?;
         match table.remove("format") {
             None | Some(Value::Integer(FORMAT)) => {}
+            Some(Value::String(text)) if text.trim().parse() == Ok(FORMAT) => {}
             Some(Value::Integer(found)) if found > FORMAT => {
                 return Err(Error::NewerFormat { path: path.to_owned(), found: found as u64, known: FORMAT as u64 });
             }

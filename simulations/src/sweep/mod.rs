@@ -217,7 +217,13 @@ impl Cell {
         })?;
         let recipe = serde_json::to_string(&settings.recipe().map_err(|error| error.to_string())?)
             .expect("a recipe is plain data");
-        let digest = Sha256::digest(format!("{}\n{recipe}", arguments.join("\n")));
+        // The recipe speaks for the options that only change it, so a default is the same run when spelt out.
+        let is_implied = |argument: &str| {
+            argument == "--partition=wearer"
+                || ["--exchange=", "--set=", "--without="].iter().any(|option| argument.starts_with(option))
+        };
+        let telling: Vec<_> = arguments.iter().map(String::as_str).filter(|argument| !is_implied(argument)).collect();
+        let digest = Sha256::digest(format!("{}\n{recipe}", telling.join("\n")));
         let data = &mut settings.learning.source.data;
         if !Population::names_synthetic_wearers(data) {
             *data = data_root.join(&data);

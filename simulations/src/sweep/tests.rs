@@ -49,6 +49,17 @@ fn a_list_of_wearers_is_one_value_and_a_list_of_lists_is_several() {
 }
 
 #[test]
+fn a_run_is_known_by_what_it_does_and_not_by_its_spelling() {
+    let id = |file: &str| read(file).unwrap().cells[0].id.clone();
+    assert_eq!(id("seed = 1"), id("seed = 1\nexchange = 'weights'\npartition = 'wearer'"));
+    for other in
+        ["seed = 2", "seed = 1\nexchange = 'features'", "seed = 1\nset.local_steps = 1", "seed = 1\ndropout = 0.1"]
+    {
+        assert_ne!(id("seed = 1"), id(other));
+    }
+}
+
+#[test]
 fn a_file_reads_the_same_however_windows_saved_it() {
     let text = "\u{feff}title = 'Größe'\r\nseed = [0, 1]\r\n";
     let utf_16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();

@@ -27,7 +27,7 @@ fn a_run_with_unreliable_clients_finishes_and_repeats() {
     assert!(contributors(&result).iter().all(|count| (3..11).contains(count)), "{result}");
     bench.quick(&format!("simulate {stormy} --threads 3 --out three")).succeeds();
     assert!(bench.same_model("one", "three"));
-    assert!(bench.quick("simulate --data data --dropout 1").is_refused().contains("stopped in round 1"));
+    assert!(bench.quick("simulate --data data --dropout 1").is_refused().contains("round 1 was not completed"));
 }
 
 #[test]
