@@ -65,12 +65,23 @@ pub(crate) fn multiply_with_bias(
         return out.iter_mut().for_each(|out| write.apply(out, 0.0));
     }
     assert!(right.column_stride == 1 && bias.is_none_or(|bias| bias.len() == left.rows));
-    vectorised!(instructions, |simd| blocks(simd, left, right, bias, out, write));
+    if left.column_stride == 1 {
+        vectorised!(instructions, |simd| blocks::<_, false>(simd, left, right, bias, out, write));
+    } else {
+        vectorised!(instructions, |simd| blocks::<_, true>(simd, left, right, bias, out, write));
+    }
 }
 
 /// Takes `right` in blocks that stay in the first-level cache while every row of `left` passes.
 #[inline(always)]
-fn blocks<S: Simd>(simd: S, left: Matrix, right: Matrix, bias: Option<&[f32]>, out: &mut [f32], write: Write) {
+fn blocks<S: Simd, const TRANSPOSED: bool>(
+    simd: S,
+    left: Matrix,
+    right: Matrix,
+    bias: Option<&[f32]>,
+    out: &mut [f32],
+    write: Write,
+) {
     let most_depth = left.columns.div_ceil(left.columns.div_ceil(MOST_DEPTH));
     let most_columns = BLOCK_FLOATS / most_depth / 32 * 32;
     let mut inner = 0;
@@ -82,7 +93,7 @@ fn blocks<S: Simd>(simd: S, left: Matrix, right: Matrix, bias: Option<&[f32]>, o
             let columns = most_columns.min(right.columns - column);
             let mut row = 0;
             while row < left.rows {
-                let strip = Strip {
+                let strip = Strip::<TRANSPOSED> {
                     left: &left.values[row * left.row_stride + inner * left.column_stride..],
                     left_strides: (left.row_stride, left.column_stride),
                     right: &right.values[inner * right.columns + column..],
@@ -107,7 +118,7 @@ fn blocks<S: Simd>(simd: S, left: Matrix, right: Matrix, bias: Option<&[f32]>, o
 
 /// A few rows of `left` against one block of `right`.
 #[derive(Clone, Copy)]
-struct Strip<'a> {
+struct Strip<'a, const TRANSPOSED: bool> {
     left: &'a [f32],
     left_strides: (usize, usize),
     right: &'a [f32],
@@ -119,7 +130,7 @@ struct Strip<'a> {
     write: Write,
 }
 
-impl Strip<'_> {
+impl<const TRANSPOSED: bool> Strip<'_, TRANSPOSED> {
     /// Works out `ROWS` rows of the output, and returns that number.
     #[inline(always)]
     fn fill<S: Simd, const ROWS: usize>(self, simd: S, out: &mut [f32]) -> usize {
@@ -162,12 +173,45 @@ impl Strip<'_> {
             let (mut left, mut right) = (self.left.as_ptr(), self.right.as_ptr().add(column));
             let zero = simd.load_several::<WIDE>(slice::from_raw_parts(right, width), 0).filled(0.0);
             let mut sums: [Vector<S, WIDE>; ROWS] = [zero; ROWS];
-            for _ in 0..self.depth {
-                let values = simd.load_several(slice::from_raw_parts(right, width), 0);
-                for (row, sum) in sums.iter_mut().enumerate() {
-                    *sum = zero.filled(*left.add(row * self.left_strides.0)).mul_add(values, *sum);
+            let (mut rows, stride) = ([left; ROWS], self.left_strides.0.max(self.left_strides.1));
+            if !TRANSPOSED {
+                for (row, start) in rows.iter_mut().enumerate() {
+                    *start = left.add(row * stride);
                 }
-                (left, right) = (left.wrapping_add(self.left_strides.1), right.wrapping_add(self.stride));
+            }
+            // One of the left's strides is known to be 1, and the loop is unrolled, so that little of the processor's
+            // width goes on addresses.
+            let mut inner = 0;
+            macro_rules! advance {
+                () => {
+                    let values = simd.load_several(slice::from_raw_parts(right, width), 0);
+                    for (row, sum) in sums.iter_mut().enumerate() {
+                        let factor = if TRANSPOSED { *left.add(row) } else { *rows[row].add(inner) };
+                        *sum = zero.filled(factor).mul_add(values, *sum);
+                    }
+                    (left, right, inner) = (left.wrapping_add(stride), right.wrapping_add(self.stride), inner + 1);
+                };
+            }
+            // The tiles of a strip share the fetching of the next strip's weights and outputs.
+            let turn = column / width;
+            let (mut ahead, pace, beside) = match TRANSPOSED {
+                true => (left.wrapping_add(turn % 4 * stride + 16), 4 * stride, 16),
+                false => (left.wrapping_add((ROWS + turn % 3 * 2) * stride), 4, stride),
+            };
+            for row in ROWS..2 * ROWS {
+                prefetch(out.as_ptr().wrapping_add(row * self.stride + column));
+            }
+            for _ in 0..self.depth / 4 {
+                prefetch(ahead);
+                prefetch(ahead.wrapping_add(beside));
+                ahead = ahead.wrapping_add(pace);
+                advance!();
+                advance!();
+                advance!();
+                advance!();
+            }
+            while inner < self.depth {
+                advance!();
             }
             if let Some(bias) = self.bias {
                 for (sum, &bias) in sums.iter_mut().zip(&bias[..ROWS]) {
@@ -209,6 +253,17 @@ impl Strip<'_> {
             sum.store_partly(out);
         }
     }
+}
+
+#[inline(always)]
+fn prefetch(address: *const f32) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has the instruction, and it never faults, whatever the address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
 }
 
 /// At least `COLUMNS`, so that a shard's weight gradient is one sum and [`Write::Add`] keeps its promise.

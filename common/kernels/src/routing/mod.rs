@@ -141,21 +141,27 @@ fn cast_votes<S: Simd>(
     votes: &mut [f32],
     sums: &mut [Capsule],
 ) {
-    const HALF: usize = CLASS_SIZE / 2;
     let (weight, classes) = (weight.as_chunks::<CLASS_SIZE>().0, sums.len());
-    for (class, (votes, sums)) in votes.chunks_exact_mut(GROUP * CLASS_SIZE * simd.lanes()).zip(sums).enumerate() {
-        for member in 0..GROUP {
-            for first in [0, HALF] {
-                let mut vote = [simd.splat(0.0); HALF];
-                for input in member * PRIMARY_SIZE..(member + 1) * PRIMARY_SIZE {
-                    let (value, weight) = (simd.load(&primary[input], lane), &weight[input * classes + class]);
-                    for component in 0..HALF {
-                        vote[component] = simd.splat(weight[first + component]).mul_add(value, vote[component]);
+    for (member, (weight, primary)) in
+        weight.chunks_exact(PRIMARY_SIZE * classes).zip(primary.as_chunks::<PRIMARY_SIZE>().0).enumerate()
+    {
+        let (mut inputs, mut rows) = ([simd.splat(0.0); PRIMARY_SIZE], [weight; PRIMARY_SIZE]);
+        for input in 0..PRIMARY_SIZE {
+            (inputs[input], rows[input]) = (simd.load(&primary[input], lane), &weight[input * classes..][..classes]);
+        }
+        for class in 0..classes {
+            let votes = &mut votes[(class * GROUP + member) * CLASS_SIZE * simd.lanes()..][..CLASS_SIZE * simd.lanes()];
+            for first in (0..CLASS_SIZE / AT_ONCE).map(|index| index * AT_ONCE) {
+                let mut vote = [simd.splat(0.0); AT_ONCE];
+                for input in 0..PRIMARY_SIZE {
+                    for offset in 0..AT_ONCE {
+                        vote[offset] =
+                            simd.splat(rows[input][class][first + offset]).mul_add(inputs[input], vote[offset]);
                     }
                 }
-                for component in 0..HALF {
-                    vote[component].store(votes, (member * CLASS_SIZE + first + component) * simd.lanes());
-                    vote[component].add_to(&mut sums[first + component], lane);
+                for offset in 0..AT_ONCE {
+                    vote[offset].store(votes, (first + offset) * simd.lanes());
+                    vote[offset].add_to(&mut sums[class][first + offset], lane);
                 }
             }
         }
@@ -232,5 +238,7 @@ fn gather<S: Simd>(simd: S, lane: usize, votes: &[f32], coupling: &[[Unit; GROUP
     }
 }
 
+/// Components of a vote worked out together, in the registers that its inputs leave free.
+const AT_ONCE: usize = 4;
 /// Primary capsules routed together, sharing the loads of guesses and sums.
 const GROUP: usize = 6;
