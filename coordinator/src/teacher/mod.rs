@@ -190,8 +190,7 @@ impl Teacher {
             trainer.restore_optimiser(&self.optimiser)?;
         }
         let bank = self.bank_to_draw_from();
-        let course =
-            Course { labels: &self.labels, bank: &bank, shift: &self.shift, steps, progress, seed: self.seed, name };
+        let course = Course { labels: &self.labels, bank: &bank, steps, progress, seed: self.seed, name };
         let loss = course.run(&mut trainer, Draft::new(&self.model))?;
         let network = trainer.network()?;
         if !loss.is_finite() || !network.parameters().iter().all(|parameter| parameter.is_finite()) {

@@ -15,8 +15,6 @@ use super::labels::Labels;
 pub struct Course<'a> {
     pub labels: &'a Labels,
     pub bank: &'a Bank,
-    /// `[class, descriptor]`, added to the labelled views.
-    pub shift: &'a [f32],
     pub steps: u32,
     /// Where on the cosine schedule, from 0 to 1, it begins and ends.
     pub progress: Range<f32>,
@@ -39,7 +37,6 @@ impl Course<'_> {
             for &class in real {
                 let view = if picking.random() { View::Weak } else { View::Timecut };
                 draft.push_view(view, self.labels.pick(class, &mut picking), class, 1.0, &mut picking);
-                draft.shift_last(&self.shift[class * self.labels.width()..][..self.labels.width()]);
             }
         };
 

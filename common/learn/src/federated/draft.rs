@@ -50,11 +50,6 @@ impl Draft {
         self.push_target(class, weight);
     }
 
-    /// Moves the newest row.
-    pub fn shift_last(&mut self, shift: &[f32]) {
-        self.rows.iter_mut().rev().zip(shift.iter().rev()).for_each(|(value, shift)| *value += shift);
-    }
-
     /// Adds a draw from the bank for each of `classes`.
     pub fn push_draws(&mut self, bank: &Bank, classes: &[usize], weight: f32, rng: &mut impl Rng) {
         bank.draw(classes, rng, &mut self.rows);

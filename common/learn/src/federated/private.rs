@@ -9,7 +9,7 @@ use std::fmt;
 use nalgebra::{DMatrix, DMatrixView, DVector};
 use serde::{Deserialize, Serialize};
 
-use super::{Bank, PseudoLabels, softmax};
+use super::{Bank, PseudoLabels, capped_weights, softmax};
 use crate::Architecture;
 
 /// The settings of the private exchange. They steer learning only: the noise itself follows from the round's spend.
@@ -131,10 +131,12 @@ impl<'a> Corrector<'a> {
         let (width, classes) = self.centres.shape();
         let half_squares = DVector::from_iterator(classes, self.centres.column_iter().map(|c| c.norm_squared() / 2.0));
         let mut gradient = DMatrix::zeros(width, classes);
-        let mut labels = labels.classes.iter().zip(&labels.weights);
+        // Vetting discounts windows far from their class, which here are the telling ones. Half of it is kept.
+        let weights = capped_weights(&labels.classes, classes).into_iter().zip(&labels.weights);
+        let mut labels = labels.classes.iter().zip(weights.map(|(capped, vetted)| (capped * vetted).sqrt()));
         for rows in rows.chunks(ROWS_AT_ONCE * width) {
             let windows = self.bank.whitened(&DMatrix::from_column_slice(width, rows.len() / width, rows));
-            for (window, (&class, &weight)) in windows.column_iter().zip(&mut labels) {
+            for (window, (&class, weight)) in windows.column_iter().zip(&mut labels) {
                 let mut chances = (self.centres.tr_mul(&window) - &half_squares) / TEMPERATURE;
                 softmax(chances.as_mut_slice());
                 let offset = window - (&self.centres * &chances + self.centres.column(class)) / 2.0;
