@@ -3,20 +3,19 @@
 //! The clients are split in two at random, and each half trains a run of its own. An observer who holds a client's
 //! recordings then says which of the two runs it was in. Chance is one half.
 
+mod direct;
 mod evidence;
 
 use std::fmt;
 
-use capmatch_client::student::contribute;
-use capmatch_coordinator::teacher::{Teacher, private_recipe};
-use capmatch_learn::federated::{Contribution, Layout, Lesson, Recipe};
-use capmatch_privacy::{Encoding, EncodingError, Shape};
+use capmatch_coordinator::teacher::private_recipe;
+use capmatch_learn::federated::Recipe;
 use capmatch_signals::seeded;
-use rand::Rng;
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
 use serde::Serialize;
 
+pub use self::direct::unrounded_score;
 use self::evidence::{Evidence, Suspect};
 use crate::{Error, Experiment};
 
@@ -49,7 +48,7 @@ impl Leak {
             clients.shuffle(&mut seeded(experiment.seed, &format!("halves {pair}")));
             clients.truncate(2 * half);
             let (one, other) = clients.split_at(half);
-            let run = |cohort| federate(experiment, warm.clone(), cohort, pair);
+            let run = |cohort| direct::last_lesson(experiment, warm.clone(), cohort, pair);
             let (with_one, with_other) = rayon::join(|| run(one), || run(other));
             let released = [with_one?, with_other?];
             let evidence: Vec<[Evidence; 2]> = (clients.par_iter())
@@ -84,29 +83,6 @@ impl fmt::Display for Leak {
 fn recipe_for(experiment: &Experiment, cohort: usize) -> Result<Recipe, Error> {
     let Some(budget) = experiment.protection.budget else { return Ok(experiment.recipe.clone()) };
     Ok(Recipe { private: private_recipe(&experiment.recipe, budget, cohort).private, ..experiment.recipe.clone() })
-}
-
-/// What a run of `cohort` releases last. Masks are left out, as they change no sum.
-fn federate(experiment: &Experiment, mut teacher: Teacher, cohort: &[usize], pair: u32) -> Result<Lesson, Error> {
-    let rounds = teacher.recipe().rounds;
-    for round in 0..rounds {
-        let lesson = teacher.lesson();
-        let Layout { statistics, statistics_bound, update, update_norm } = lesson.layout();
-        let encoding = match experiment.protection.budget {
-            Some(budget) => Encoding::private(statistics, cohort.len(), budget.per_round(rounds)),
-            None => Encoding::new(Shape { statistics, statistics_bound, update, update_norm }, cohort.len(), 0),
-        }?;
-        let mut sum = encoding.ring().zero();
-        for &client in cohort {
-            let mut rng = seeded(experiment.seed, &format!("leak {pair} {round} {client}"));
-            let sent = contribute(&lesson, &experiment.clients.wearers(client), rng.next_u64())?;
-            let upload = encoding.encode(&sent.statistics, &sent.update, rng.next_u64(), &mut rng)?;
-            encoding.ring().add(&mut sum, &upload).map_err(EncodingError::from)?;
-        }
-        let (statistics, update) = encoding.decode(&sum, cohort.len())?;
-        teacher.learn(&Contribution { statistics, update }, cohort.len())?;
-    }
-    Ok(teacher.lesson())
 }
 
 /// `leanings` is how much more the first run suits each client than the second does; the first half were in it. The
