@@ -3,6 +3,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use crate::AccelUnit;
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 #[derive(Debug, thiserror::Error)]
@@ -46,6 +48,77 @@ pub enum Fault {
     RowCount { expected: usize, found: usize },
     #[error("expected {expected} but found {found:?}")]
     Unexpected { expected: &'static str, found: String },
+    #[error("this is an old or encrypted Excel workbook; save it as xlsx or CSV")]
+    OldWorkbook,
+    #[error("its windows were cut for other channels, another rate or another length than the model's")]
+    OtherFormat,
+
+    #[error(
+        "no sensor's x, y and z columns were found; give it a header like time,acc_x,acc_y,acc_z, or pass --columns"
+    )]
+    NoSensor,
+    #[error("it is empty or too short: it has fewer than two rows of samples")]
+    NoSamples,
+    #[error("its first rows of samples are all NaN, empty or not numbers")]
+    NoNumbers,
+    #[error(
+        "its rows have {cells} cells under {names} names; if the decimal mark is a comma too, export it with semicolons, else pass --columns"
+    )]
+    MoreCellsThanNames { names: usize, cells: usize },
+    #[error("it has no column of times that advance, and states no rate; pass --rate")]
+    NoTime,
+    #[error("its time rises by 1 in each row; pass --rate if that counts rows, else --time-unit")]
+    TimeCountsRows,
+    #[error(
+        "its times give {rate_hz:.4} samples a second, which no motion sensor has; pass --time-unit, or --rate to go without them"
+    )]
+    ImpossibleRate { rate_hz: f64 },
+    #[error("its rows run from the newest to the oldest; sort them by time")]
+    NewestFirst,
+    #[error("its time jumps back over 1000 times; sort the rows by time, and keep one sensor and wearer to a file")]
+    Unordered,
+    #[error("its dates can be read day first or month first; pass --date-order dmy or mdy")]
+    DateOrder,
+    #[error("its acceleration has a size of about {size:.2}, which is gravity in no known unit; pass --accel-unit")]
+    UnknownUnit { size: f64 },
+    #[error("its header gives acceleration in {header}, but gravity has its size in {evident}; pass --accel-unit")]
+    ConflictingUnit { header: AccelUnit, evident: AccelUnit },
+    #[error(
+        "its rotation is too fast for the unit that it was taken to have; pass --gyro-unit deg/s, or convert raw counts first"
+    )]
+    UnknownGyroUnit,
+
+    #[error("it has no accelerometer; if that is in another file, name the folder or zip that holds both")]
+    NoAcceleration,
+    #[error(
+        "its acceleration has no gravity in it (it is linear or free), and the model needs gravity; export total acceleration or the gravity sensor too, or train with --channels linear"
+    )]
+    NoGravity,
+    #[error(
+        "it has no {lacking}, and the model's channels are {needed}; record that too, or train a model with fewer --channels"
+    )]
+    MissingChannel { lacking: String, needed: String },
+    #[error(
+        "it was recorded at {rate_hz:.1} Hz, under a third of the model's rate of {model_hz} Hz; record faster, or train with a lower --rate"
+    )]
+    TooSlow { rate_hz: f64, model_hz: f64 },
+    #[error("it is too short or too broken for one window: that needs {window_seconds:.2} s of every sensor without a gap, and it spans {seconds:.2} s{}", warnings.iter().flat_map(|warning| ["; ", warning]).collect::<String>())]
+    NoWindows { seconds: f64, window_seconds: f64, warnings: Vec<String> },
+    #[error("it holds {count} recordings; name one, such as {}", first.display())]
+    SeveralRecordings { count: usize, first: PathBuf },
+
+    #[error("this is a diary, not a recording")]
+    Diary,
+    #[error("the entry ends before it starts")]
+    EndsBeforeStart,
+    #[error("the diary has dates, but its recording has no clock; give start and end in seconds from the first sample")]
+    DiaryNeedsClock,
+    #[error("no entry falls within a recording; check the diary's dates, or pass --time-zone or --date-order")]
+    DiaryMissesRecordings,
+    #[error(
+        "its times count from the start of a recording, and there are several; name it after one, as walk.diary.csv for walk.csv"
+    )]
+    DiaryOfWhich,
 }
 
 impl Fault {

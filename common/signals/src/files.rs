@@ -9,11 +9,11 @@ use std::sync::Arc;
 use deflate64::Deflate64Decoder;
 use flate2::CrcReader;
 use flate2::read::{DeflateDecoder, MultiGzDecoder};
-use tempfile::NamedTempFile;
+use tempfile::{NamedTempFile, TempPath};
 use zip::{CompressionMethod, ZipArchive};
 
 use crate::error::InFile;
-use crate::{Fault, Result};
+use crate::{Fault, Result, workbook};
 
 pub type Stream = Box<dyn Read + Send>;
 
@@ -58,11 +58,19 @@ impl Source {
         self.path.file_name().unwrap_or_default().to_string_lossy().into_owned()
     }
 
+    /// False for pictures, documents and the like, which a folder of recordings may hold too.
+    pub fn may_hold_samples(&self) -> bool {
+        let known = ["csv", "tsv", "txt", "dat", "log", "cwa", "gz", "xls"];
+        !matches!(self.stored, Stored::Disk(_)) && self.entry.is_none()
+            || self.path.extension().is_none()
+            || known.iter().any(|extension| has_extension(&self.path, extension))
+    }
+
     /// The contents, unpacked. Reading fails at a wrong checksum, and past the limit on unpacked size.
     pub fn open(&self) -> Result<Stream, Fault> {
         let mut file = match &self.stored {
             Stored::Disk(path) => File::open(path)?,
-            Stored::Spooled(file) => file.reopen()?,
+            Stored::Spooled(path) => File::open(&**path)?,
             Stored::Unreadable(reason) => return Err(Fault::Unreadable(reason.clone())),
         };
         let (mut stream, mut packed, mut is_packed): (Stream, _, _) = match self.entry {
@@ -93,10 +101,10 @@ impl Source {
     }
 
     /// The contents as a file, for formats that cannot be read front to back.
-    pub fn open_seekable(&self) -> Result<File, Fault> {
+    fn open_seekable(&self) -> Result<File, Fault> {
         match (&self.stored, self.entry) {
             (Stored::Disk(path), None) => Ok(File::open(path)?),
-            (Stored::Spooled(file), None) => Ok(file.reopen()?),
+            (Stored::Spooled(path), None) => Ok(File::open(&**path)?),
             _ => self.spooled()?.open_seekable(),
         }
     }
@@ -112,10 +120,10 @@ impl Source {
             (Stored::Disk(pipe), None) => io::copy(&mut File::open(pipe)?, &mut file)?,
             _ => io::copy(&mut self.open()?, &mut file)?,
         };
-        Ok(Self { path: self.path.clone(), stored: Stored::Spooled(Arc::new(file)), entry: None })
+        Ok(Self { path: self.path.clone(), stored: Stored::Spooled(Arc::new(file.into_temp_path())), entry: None })
     }
 
-    /// Adds this file, or its entries if it is an archive. A workbook is an archive too, but stays whole.
+    /// Adds this file, or its entries if it is an archive. A workbook's entries are its sheets.
     fn expand(self, depth: usize, sources: &mut Vec<Source>) -> Result<(), Fault> {
         let mut file = self.open_seekable()?;
         let mut signature = [0; 4];
@@ -129,7 +137,11 @@ impl Source {
             return Err(TOO_LARGE);
         }
         if archive.index_for_name("xl/workbook.xml").is_some() {
-            sources.push(self);
+            sources.extend(workbook::sheets(self.open_seekable()?)?.into_iter().map(|(name, text)| Self {
+                path: self.path.join(name.replace(['/', '.'], " ")),
+                stored: Stored::Spooled(Arc::new(text)),
+                entry: None,
+            }));
             return Ok(());
         }
         for index in 0..archive.len() {
@@ -147,7 +159,8 @@ impl Source {
             };
             let path = self.path.join(parts().collect::<PathBuf>());
             let source = Self { path, stored: self.stored.clone(), entry: Some(place) };
-            if has_extension(&source.path, "zip") && depth < DEEPEST_ARCHIVE {
+            if ["zip", "xlsx"].iter().any(|extension| has_extension(&source.path, extension)) && depth < DEEPEST_ARCHIVE
+            {
                 source.spooled()?.expand(depth + 1, sources)?;
             } else {
                 sources.push(source);
@@ -161,7 +174,7 @@ impl Source {
 #[derive(Clone)]
 enum Stored {
     Disk(PathBuf),
-    Spooled(Arc<NamedTempFile>),
+    Spooled(Arc<TempPath>),
     Unreadable(String),
 }
 

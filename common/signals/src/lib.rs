@@ -3,29 +3,35 @@
 mod data_set;
 mod descriptors;
 mod error;
-#[allow(dead_code, reason = "the importer uses the rest")]
 mod files;
+mod folder;
 mod format;
-#[allow(dead_code, reason = "the importer uses the rest")]
+mod import;
 mod lines;
 mod options;
 mod public;
 mod random;
-mod read;
 mod rotation;
 pub mod synthetic;
 #[cfg(test)]
 mod testing;
 mod views;
 mod windows;
+mod workbook;
 
 pub use data_set::{DataSet, Labelled, Unlabelled, Wearer};
 pub use descriptors::Describer;
 pub use error::{Error, Fault, Result};
+pub use folder::{Overview, Skipped, inspect_data_set, is_data_set, read_data_set, read_unlabelled};
 pub use format::WindowFormat;
+pub use import::calendar::Calendar;
+pub use import::cutter::{Cutter, Window};
+pub use import::inspection::Inspection;
+pub use import::recording::Recording;
+pub use import::sample::Sample;
+pub use import::samples::{Report, Samples};
 pub use options::{AccelUnit, DateOrder, GyroUnit, ReadOptions, TimeUnit, WindowOptions};
 pub use random::seeded;
-pub use read::{Skipped, read_data_set, read_unlabelled};
 pub use views::View;
 pub use windows::Windows;
 

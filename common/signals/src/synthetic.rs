@@ -92,7 +92,7 @@ impl Body {
     fn draw(rng: &mut impl Rng) -> Self {
         let mut normal = || rng.sample::<f32, _>(StandardNormal);
         let (pace, vigour, restlessness) = ((0.08 * normal()).exp(), (0.18 * normal()).exp(), (0.4 * normal()).exp());
-        let style: [[[f32; 2]; 6]; HARMONICS] = from_fn(|_| from_fn(|_| [0.25 * normal(), 0.5 * normal()]));
+        let style: [[[f32; 2]; 6]; HARMONICS] = from_fn(|_| from_fn(|_| [0.22 * normal(), 0.4 * normal()]));
         let gaits = ACTIVITIES.each_ref().map(|activity| {
             from_fn(|harmonic| {
                 from_fn(|channel| {
@@ -107,7 +107,7 @@ impl Body {
             })
         });
         let leans = ACTIVITIES.each_ref().map(|activity| activity.lean + 0.06 * normal());
-        Self { tilt: Rotation::random(0.17, rng), pace, restlessness, leans, gaits }
+        Self { tilt: Rotation::random(0.11, rng), pace, restlessness, leans, gaits }
     }
 
     /// Adds `count` samples of one bout.

@@ -25,6 +25,10 @@ impl Windows {
         Self { format, values: Vec::new(), places: Vec::new() }
     }
 
+    pub(crate) fn with_capacity(format: WindowFormat, windows: usize) -> Self {
+        Self { values: Vec::with_capacity(windows * format.values()), places: Vec::with_capacity(windows), format }
+    }
+
     /// Adds a `[channel, time]` window one hop after the last.
     pub fn push(&mut self, window: &[f32], continues_chain: bool) {
         let start_seconds = self.places.last().map_or(0.0, |last| last.start_seconds + self.format.hop_seconds());
@@ -77,8 +81,7 @@ impl Windows {
 
     /// The windows at `indices`, in that order. A chain breaks wherever a window is left out.
     pub fn select(&self, indices: &[usize]) -> Self {
-        let mut chosen = Self::new(self.format.clone());
-        chosen.values.reserve_exact(indices.len() * self.format.values());
+        let mut chosen = Self::with_capacity(self.format.clone(), indices.len());
         let mut expected = None;
         for &index in indices {
             let Place { start_seconds, continues_chain } = self.places[index];

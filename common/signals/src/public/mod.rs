@@ -17,22 +17,31 @@ use crate::{DataSet, Fault, Result, Wearer, WindowFormat};
 
 /// None if the files are in no public layout.
 pub fn read(path: &Path, sources: &[Source]) -> Result<Option<DataSet>> {
-    type Reader = fn(&Layout) -> Result<DataSet>;
-    let layouts: [(&str, Reader); 3] = [
-        ("train/Inertial Signals", uci_har::read),
-        ("RawData/labels.txt", hapt::read),
-        ("raw/watch/accel", wisdm::read),
-    ];
-    let mut found = layouts.into_iter().filter_map(|(mark, reader)| {
-        let marked =
-            sources.iter().flat_map(|source| source.path.ancestors().take(2)).find(|path| path.ends_with(mark))?;
-        Some((Layout { root: marked.ancestors().nth(mark.split('/').count())?, sources }, reader))
-    });
+    let mut found = layouts(sources);
     match (found.next(), found.next()) {
         (None, _) => Ok(None),
         (Some((layout, reader)), None) => reader(&layout).map(Some),
         _ => Err(Fault::SeveralDataSets.at(path)),
     }
+}
+
+pub fn is_among(sources: &[Source]) -> bool {
+    layouts(sources).next().is_some()
+}
+
+type Reader = fn(&Layout) -> Result<DataSet>;
+
+fn layouts(sources: &[Source]) -> impl Iterator<Item = (Layout<'_>, Reader)> {
+    let marks: [(&str, Reader); 3] = [
+        ("train/Inertial Signals", uci_har::read),
+        ("RawData/labels.txt", hapt::read),
+        ("raw/watch/accel", wisdm::read),
+    ];
+    marks.into_iter().filter_map(move |(mark, reader)| {
+        let marked =
+            sources.iter().flat_map(|source| source.path.ancestors().take(2)).find(|path| path.ends_with(mark))?;
+        Some((Layout { root: marked.ancestors().nth(mark.split('/').count())?, sources }, reader))
+    })
 }
 
 /// The files of one public set.

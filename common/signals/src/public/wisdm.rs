@@ -1,9 +1,10 @@
 //! WISDM 2019 (Weiss, Yoneda and Hayajneh): the watch's two sensors, joined by timestamp at 20 Hz.
 //!
-//! The files are ordered by activity. Rows are put in order of time and parted only where time has a gap, so that
-//! no label decides where a window lies.
+//! The files are ordered by activity. Rows are parted only where their time jumps, and the runs are put in order of
+//! time, so that no label decides where a window lies.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use rayon::prelude::*;
 
@@ -51,7 +52,7 @@ struct Row {
     activity: usize,
 }
 
-/// In order of time, without repeats.
+/// Without repeats.
 fn read_rows(source: &Source, codes: &[Option<u8>]) -> Result<Vec<Row>> {
     let mut rows = Vec::new();
     for_each_line(source, |line| {
@@ -61,7 +62,6 @@ fn read_rows(source: &Source, codes: &[Option<u8>]) -> Result<Vec<Row>> {
         );
         Ok(())
     })?;
-    rows.sort_by_key(|row| row.nanoseconds);
     rows.dedup_by_key(|row| row.nanoseconds);
     Ok(rows)
 }
@@ -81,15 +81,13 @@ fn parse_row(line: &[u8], codes: &[Option<u8>]) -> Option<Row> {
 }
 
 fn cut(id: u32, accelerometer: &[Row], gyroscope: &[Row], format: &WindowFormat) -> Wearer {
-    let runs = |rows| <[Row]>::chunk_by(rows, |a, b| b.nanoseconds - a.nanoseconds < LONGEST_STEP_NS);
-    let (mut accelerometer_runs, mut gyroscope_runs) = (runs(accelerometer).peekable(), runs(gyroscope).peekable());
+    let pairs = pair_runs(accelerometer, gyroscope);
+    let origin = pairs.first().map_or(0, |&pair| shared_time(pair).start);
     let mut wearer = Wearer::empty(id.to_string(), format);
     let (mut window, mut labels) = (vec![0.0; format.values()], vec![None; format.length]);
-    while let (Some(&accel), Some(&gyro)) = (accelerometer_runs.peek(), gyroscope_runs.peek()) {
-        let first = accel[0].nanoseconds.max(gyro[0].nanoseconds);
-        let ends = [accel, gyro].map(|run| run[run.len() - 1].nanoseconds);
-        let samples = ends[0].min(ends[1]).saturating_sub(first).div_ceil(STEP_NS) as usize;
-        let mut rests = [accel, gyro];
+    for mut rests in pairs {
+        let Range { start: first, end } = shared_time(rests);
+        let samples = (end - first).div_ceil(STEP_NS) as usize;
         for index in 0..samples / format.length {
             let start = first + (index * format.length) as u64 * STEP_NS;
             for time in 0..format.length {
@@ -100,16 +98,35 @@ fn cut(id: u32, accelerometer: &[Row], gyroscope: &[Row], format: &WindowFormat)
                 }
                 labels[time] = Some(rests[0][0].activity);
             }
-            wearer.windows.push_at(&window, (start - accelerometer[0].nanoseconds) as f64 / 1e9, index > 0);
+            wearer.windows.push_at(&window, (start - origin) as f64 / 1e9, index > 0);
             wearer.labels.push(majority(&labels));
         }
-        if ends[0] <= ends[1] {
-            accelerometer_runs.next()
-        } else {
-            gyroscope_runs.next()
-        };
     }
     wearer
+}
+
+/// Unbroken runs of both sensors, in order of time. Two runs of one sensor can overlap, so each run goes with the
+/// one that shares the most time with it.
+fn pair_runs<'a>(accelerometer: &'a [Row], gyroscope: &'a [Row]) -> Vec<[&'a [Row]; 2]> {
+    let runs = |rows: &'a [Row]| -> Vec<&'a [Row]> {
+        let runs =
+            rows.chunk_by(|a, b| b.nanoseconds.checked_sub(a.nanoseconds).is_some_and(|step| step < LONGEST_STEP_NS));
+        runs.filter(|run| run.len() >= 32).collect()
+    };
+    let (accelerometer, gyroscope) = (runs(accelerometer), runs(gyroscope));
+    let shared = |pair: &[&[Row]; 2]| shared_time(*pair).end.saturating_sub(shared_time(*pair).start);
+    let for_accel =
+        accelerometer.iter().filter_map(|&accel| gyroscope.iter().map(|&gyro| [accel, gyro]).max_by_key(shared));
+    let for_gyro =
+        gyroscope.iter().filter_map(|&gyro| accelerometer.iter().map(|&accel| [accel, gyro]).max_by_key(shared));
+    let mut pairs: Vec<_> = for_accel.chain(for_gyro).filter(|pair| shared(pair) > 0).collect();
+    pairs.sort_by_key(|&pair| shared_time(pair).start);
+    pairs.dedup_by_key(|pair| shared_time(*pair));
+    pairs
+}
+
+fn shared_time([a, b]: [&[Row]; 2]) -> Range<u64> {
+    a[0].nanoseconds.max(b[0].nanoseconds)..a[a.len() - 1].nanoseconds.min(b[b.len() - 1].nanoseconds)
 }
 
 /// The value at `time`, which lies before the last of `rest`. Rows that no later time needs are dropped.
