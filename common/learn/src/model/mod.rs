@@ -83,6 +83,12 @@ impl Prediction {
         let total: f32 = lengths.iter().map(|length| ((length - lengths[class]) / TEMPERATURE).exp()).sum();
         Self { class, confidence: total.recip() }
     }
+
+    /// The confidence that each class would have.
+    pub fn probabilities(lengths: &[f32]) -> impl Iterator<Item = f32> {
+        let Self { class, confidence } = Self::from_lengths(lengths);
+        lengths.iter().map(move |length| confidence * ((length - lengths[class]) / TEMPERATURE).exp())
+    }
 }
 
 /// Classifies one window at a time with the least delay. Its lengths differ from a batch's only by rounding.
