@@ -18,6 +18,7 @@ pub mod losses;
 pub mod norm;
 pub mod optimiser;
 mod peak;
+mod prefetch;
 pub mod product;
 pub mod routing;
 mod shard;

@@ -6,6 +6,7 @@ use std::slice;
 use pulp::Simd;
 
 use crate::instructions::vectorised;
+use crate::prefetch::prefetch;
 use crate::vector::{Lanes, Vector};
 use crate::{Instructions, Write};
 
@@ -103,6 +104,9 @@ fn blocks<S: Simd, const TRANSPOSED: bool>(
                     bias: bias.map(|bias| &bias[row..]),
                     write,
                 };
+                if !TRANSPOSED && columns <= crate::SHARD_ROWS {
+                    strip.fetch_next_rows();
+                }
                 let out = &mut out[row * right.columns + column..];
                 row += match left.rows - row {
                     6 | 7 | 9.. => strip.fill::<S, 6>(simd, out),
@@ -131,6 +135,16 @@ struct Strip<'a, const TRANSPOSED: bool> {
 }
 
 impl<const TRANSPOSED: bool> Strip<'_, TRANSPOSED> {
+    /// A strip of one tile has no others to share the fetching with.
+    #[inline(always)]
+    fn fetch_next_rows(self) {
+        for row in 8..12 {
+            for line in 0..self.depth.div_ceil(16) {
+                prefetch(self.left.as_ptr().wrapping_add(row * self.left_strides.0 + 16 * line));
+            }
+        }
+    }
+
     /// Works out `ROWS` rows of the output, and returns that number.
     #[inline(always)]
     fn fill<S: Simd, const ROWS: usize>(self, simd: S, out: &mut [f32]) -> usize {
@@ -194,16 +208,18 @@ impl<const TRANSPOSED: bool> Strip<'_, TRANSPOSED> {
             }
             // The tiles of a strip share the fetching of the next strip's weights and outputs.
             let turn = column / width;
-            let (mut ahead, pace, beside) = match TRANSPOSED {
-                true => (left.wrapping_add(turn % 4 * stride + 16), 4 * stride, 16),
-                false => (left.wrapping_add((ROWS + turn % 3 * 2) * stride), 4, stride),
+            let (mut ahead, pace) = match TRANSPOSED {
+                true => (left.wrapping_add(turn % 4 * stride + 16), 4 * stride),
+                false => (left.wrapping_add((ROWS + turn % 3 * 2) * stride), 4),
             };
             for row in ROWS..2 * ROWS {
                 prefetch(out.as_ptr().wrapping_add(row * self.stride + column));
             }
             for _ in 0..self.depth / 4 {
                 prefetch(ahead);
-                prefetch(ahead.wrapping_add(beside));
+                if !TRANSPOSED {
+                    prefetch(ahead.wrapping_add(stride));
+                }
                 ahead = ahead.wrapping_add(pace);
                 advance!();
                 advance!();
@@ -253,17 +269,6 @@ impl<const TRANSPOSED: bool> Strip<'_, TRANSPOSED> {
             sum.store_partly(out);
         }
     }
-}
-
-#[inline(always)]
-fn prefetch(address: *const f32) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has the instruction, and it never faults, whatever the address.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
 }
 
 /// At least `COLUMNS`, so that a shard's weight gradient is one sum and [`Write::Add`] keeps its promise.

@@ -19,13 +19,27 @@ pub struct Trainer {
 
 impl Trainer {
     pub fn new(network: Network, optimiser: Optimiser, device: Device) -> Result<Self> {
+        match device {
+            Device::Cpu => Self::on_cpu(network, optimiser),
+            Device::Plain | Device::Cuda(_) => {
+                Self::with_backend(&network, optimiser, |state| PlainTrainer::new(&network, state, device.open()?))
+            }
+        }
+    }
+
+    /// The same as [`Device::Cpu`]. A program that calls only this links none of candle's operations.
+    pub fn on_cpu(network: Network, optimiser: Optimiser) -> Result<Self> {
+        Self::with_backend(&network, optimiser, |state| Ok(FusedTrainer::new(&network, state, Instructions::best())))
+    }
+
+    fn with_backend<B: Backend + 'static>(
+        network: &Network,
+        optimiser: Optimiser,
+        backend: impl FnOnce(OptimiserState) -> Result<B>,
+    ) -> Result<Self> {
         let architecture = network.architecture();
         Network::check_classes(architecture.classes)?;
-        let state = OptimiserState::new(optimiser, architecture.parameter_count());
-        let backend: Box<dyn Backend> = match device {
-            Device::Cpu => Box::new(FusedTrainer::new(&network, state, Instructions::best())),
-            Device::Plain | Device::Cuda(_) => Box::new(PlainTrainer::new(&network, state, device.open()?)?),
-        };
+        let backend = Box::new(backend(OptimiserState::new(optimiser, architecture.parameter_count()))?);
         Ok(Self { architecture, optimiser, backend })
     }
 

@@ -11,6 +11,7 @@ pub(crate) use self::single::SingleRouting;
 use crate::capsules::squash_factor;
 use crate::instructions::vectorised;
 use crate::layout::{CLASS_SIZE, PRIMARY_CAPSULES, PRIMARY_SIZE, ROUTING_UPDATES};
+use crate::prefetch::prefetch;
 use crate::product::{Matrix, multiply};
 use crate::transpose::transpose;
 use crate::vector::Lanes;
@@ -79,7 +80,9 @@ impl Routing {
             let coupling = &self.coupling.units()[capsule / GROUP * GROUP * classes..][..GROUP * classes];
             let (by_output, by_row) = self.vote_gradient.units_mut().split_at_mut(outputs);
             let shares = coupling.as_chunks::<GROUP>().0.iter().map(|group| &group[capsule % GROUP]);
-            share_out(instructions, shares, (sums_gradient, by_output), (self.transposed.units(), by_row));
+            let next = (capsule + 1) * PRIMARY_SIZE * outputs;
+            let upcoming = [&weight[next..], &weight_gradient[next..]];
+            share_out(instructions, shares, upcoming, (sums_gradient, by_output), (self.transposed.units(), by_row));
 
             let components = capsule * PRIMARY_SIZE..(capsule + 1) * PRIMARY_SIZE;
             let span = components.start * outputs..components.end * outputs;
@@ -102,9 +105,11 @@ impl Routing {
 }
 
 /// One capsule's share of the sums' gradient, both as `[class, component, row]` and as `[row, class, component]`.
+/// Meanwhile it fetches the next capsule's weights and their gradient.
 fn share_out<'a>(
     instructions: Instructions,
     shares: impl Iterator<Item = &'a Unit>,
+    upcoming: [&[f32]; 2],
     (gradient, by_output): (&[Unit], &mut [Unit]),
     (transposed, by_row): (&[Unit], &mut [Unit]),
 ) {
@@ -120,6 +125,7 @@ fn share_out<'a>(
                 }
             }
             for row in 0..SHARD_ROWS {
+                prefetch(upcoming[row % 2].as_ptr().wrapping_add((class * PRIMARY_SIZE + row / 2) * CLASS_SIZE));
                 let (gradient, out) = (&transposed[row * classes + class], &mut by_row[row * classes + class]);
                 for at in simd.starts(CLASS_SIZE) {
                     (simd.load(gradient, at) * share[row]).store(out, at);
@@ -150,6 +156,9 @@ fn cast_votes<S: Simd>(
             (inputs[input], rows[input]) = (simd.load(&primary[input], lane), &weight[input * classes..][..classes]);
         }
         for class in 0..classes {
+            for line in 0..PRIMARY_SIZE {
+                prefetch(weight.as_ptr().wrapping_add((classes + class) * PRIMARY_SIZE + line));
+            }
             let votes = &mut votes[(class * GROUP + member) * CLASS_SIZE * simd.lanes()..][..CLASS_SIZE * simd.lanes()];
             for first in (0..CLASS_SIZE / AT_ONCE).map(|index| index * AT_ONCE) {
                 let mut vote = [simd.splat(0.0); AT_ONCE];
