@@ -15,6 +15,7 @@ use capmatch_coordinator::study::{Config, Study};
 use capmatch_learn::Model;
 use capmatch_link::Transport;
 use capmatch_link::server::Sockets;
+use capmatch_link::telemetry::{LogOptions, Telemetry};
 use capmatch_simulations::{Experiment, History, Outcome};
 
 use self::fleet::Fleet;
@@ -42,6 +43,8 @@ impl Command {
         match self {
             Self::Demo { port, options } => {
                 let sockets = Sockets::bind(SocketAddr::from(([127, 0, 0, 1], port)))?;
+                let _telemetry =
+                    Telemetry::start("capmatch-coordinator", LogOptions::default(), tracing::Level::ERROR)?;
                 let run = Run::begin(&options)?;
                 run.finish(demonstrate(&run.experiment, sockets)?)
             }

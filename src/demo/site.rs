@@ -6,6 +6,7 @@ use std::{fs, io, process, thread};
 use anyhow::Context;
 use capmatch_client::agent::Recordings;
 use capmatch_client::command;
+use capmatch_link::telemetry::{LogOptions, Telemetry};
 use capmatch_signals::ReadOptions;
 
 pub fn run(folder: &Path) -> anyhow::Result<()> {
@@ -18,6 +19,7 @@ pub fn run(folder: &Path) -> anyhow::Result<()> {
         remove_scratch(&scratch);
         process::exit(1);
     });
+    let _telemetry = Telemetry::start("capmatch-client", LogOptions::default(), tracing::Level::ERROR)?;
     let state = folder.join(STATE);
     command::join(&folder.join(INVITATION), &state)?;
     command::take_part(&state, Recordings::at(folder.join(DATA), ReadOptions::default())?, 1)

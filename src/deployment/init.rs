@@ -81,7 +81,7 @@ impl Options {
         print(format_args!("Labelled windows: {windows}, of {} at {} Hz", format.channels.join(", "), format.rate_hz))?;
         print(format_args!("Classes: {}", labelled.classes.join(", ")))?;
         let Recipe { exchange, rounds, private, .. } = config.effective_recipe();
-        let directions = private.map(|private| format!(", along {:?} directions", private.directions).to_lowercase());
+        let directions = private.map(|private| format!(", along {}", private.directions));
         print(format_args!("Rounds: {rounds}, of the {exchange} exchange{}", directions.unwrap_or_default()))?;
         print(format_args!("Sites will dial {}", config.network.address()?))?;
         Ok(print(format_args!("Settings: {}", study.settings_file().display()))?)

@@ -11,7 +11,7 @@ use rustls::client::Resumption;
 use rustls::crypto::{CryptoProvider, aws_lc_rs};
 use rustls::server::{NoServerSessionStorage, WebPkiClientVerifier};
 use rustls::version::TLS13;
-use rustls::{ClientConfig, RootCertStore, ServerConfig};
+use rustls::{CipherSuite, ClientConfig, RootCertStore, ServerConfig};
 
 use crate::{Credentials, IdentityError};
 
@@ -77,12 +77,17 @@ pub fn quic_client(credentials: &Credentials, protocol: &[u8]) -> Result<quinn::
 pub fn quic_endpoint(socket: UdpSocket, server: Option<quinn::ServerConfig>) -> io::Result<quinn::Endpoint> {
     // The default buffer drops packets whenever the process waits for a core. The system may grant less.
     let _ = socket2::SockRef::from(&socket).set_recv_buffer_size(WINDOW as usize);
-    quinn::Endpoint::new(quinn::EndpointConfig::default(), server, socket, Arc::new(quinn::TokioRuntime))
+    let mut config = quinn::EndpointConfig::default();
+    config.max_udp_payload_size(LARGEST_PACKET).map_err(io::Error::other)?;
+    quinn::Endpoint::new(config, server, socket, Arc::new(quinn::TokioRuntime))
 }
 
 fn quic_transport() -> quinn::TransportConfig {
+    let mut discovery = quinn::MtuDiscoveryConfig::default();
+    discovery.upper_bound(LARGEST_PACKET);
     let mut transport = quinn::TransportConfig::default();
     transport
+        .mtu_discovery_config(Some(discovery))
         .max_concurrent_uni_streams(0u32.into())
         .datagram_receive_buffer_size(None)
         .max_idle_timeout(Some(QUIC_IDLE.try_into().expect("seconds fit a QUIC integer")))
@@ -101,7 +106,10 @@ fn roots(credentials: &Credentials) -> Result<Arc<RootCertStore>, IdentityError>
 }
 
 fn provider() -> Arc<CryptoProvider> {
-    Arc::new(aws_lc_rs::default_provider())
+    let mut provider = aws_lc_rs::default_provider();
+    // The cheapest first: encryption is much of what a transfer costs.
+    provider.cipher_suites.sort_by_key(|suite| suite.suite() != CipherSuite::TLS13_AES_128_GCM_SHA256);
+    Arc::new(provider)
 }
 
 fn mismatch(error: impl Display) -> IdentityError {
@@ -116,3 +124,5 @@ pub const MOST_STREAMS: u32 = 8;
 pub const PING_INTERVAL: Duration = Duration::from_secs(10);
 pub const PING_TIMEOUT: Duration = Duration::from_secs(30);
 const QUIC_IDLE: Duration = Duration::from_secs(20);
+/// For paths with jumbo frames. Quinn hands the kernel ten packets at once, and the ten must fit in 64 KiB.
+const LARGEST_PACKET: u16 = 6400;
