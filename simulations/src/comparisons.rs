@@ -6,7 +6,7 @@ use clap::ValueEnum;
 use crate::experiment::Venue;
 use crate::options::{Method, Settings, spelling};
 use crate::result::Compared;
-use crate::{Error, Experiment, Laboratory, classical};
+use crate::{Error, Experiment, Laboratory, classical, leak};
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub enum Comparison {
@@ -20,8 +20,10 @@ pub enum Comparison {
     Pooled,
     /// The method with each part switched off in turn
     Ablations,
-    /// All of these
+    /// All of the above
     All,
+    /// The same rounds with sums in floating point, neither rounded nor masked, and without noise
+    Unrounded,
 }
 
 impl Laboratory {
@@ -37,6 +39,10 @@ impl Laboratory {
                         let labelled = Experiment::new(&experiment.population, &settings, Venue::OneMachine)?;
                         Ok(labelled.control(labelled.warm_start()?)?.0.last_score())
                     })?
+                }
+                Trial::Unrounded(settings) => {
+                    let other = Experiment::new(&experiment.population, &settings, experiment.venue)?;
+                    leak::unrounded_score(&other, self.warm_teacher(&other)?)?
                 }
                 Trial::Run(settings, venue) => {
                     let other = Experiment::new(&experiment.population, &settings, venue.unwrap_or(experiment.venue))?;
@@ -65,6 +71,7 @@ pub(crate) fn need_everyone(asked: &[Comparison]) -> bool {
 enum Trial {
     Classical,
     LabelsOnly(Settings),
+    Unrounded(Settings),
     /// In the experiment's own venue, unless one is given.
     Run(Settings, Option<Venue>),
 }
@@ -79,7 +86,8 @@ fn trials(settings: &Settings, recipe: &Recipe) -> Vec<(String, Trial)> {
     let asked = &settings.learning.compare;
     let mut trials = Vec::new();
     for &comparison in Comparison::value_variants() {
-        if !asked.contains(&comparison) && !asked.contains(&Comparison::All) {
+        let implied = asked.contains(&Comparison::All) && comparison != Comparison::Unrounded;
+        if !asked.contains(&comparison) && !implied {
             continue;
         }
         let name = spelling(comparison);
@@ -108,6 +116,7 @@ fn trials(settings: &Settings, recipe: &Recipe) -> Vec<(String, Trial)> {
                     trials.push((format!("without-{part}"), Trial::Run(ablated, None)));
                 }
             }
+            Comparison::Unrounded => trials.push((name, Trial::Unrounded(changed(&unprotected)))),
             Comparison::All => {}
         }
     }
