@@ -1,8 +1,9 @@
 //! The coordinator's labelled windows, ready to train on.
 
-use capmatch_learn::federated::{Discriminant, Moments, capped_weights, likeliest};
+use capmatch_learn::federated::{Discriminant, Moments, Succession, capped_weights, likeliest};
 use capmatch_learn::{Model, Network, Standardiser};
-use capmatch_signals::{Describer, Labelled, Windows};
+use capmatch_signals::{Describer, Labelled, Wearer, Windows};
+use rand::distr::weighted::WeightedIndex;
 use rand::{Rng, RngExt};
 
 pub struct Labels {
@@ -14,6 +15,7 @@ pub struct Labels {
     classes: Vec<usize>,
     pub standardiser: Standardiser,
     pub moments: Moments,
+    pub succession: Succession,
 }
 
 impl Labels {
@@ -42,7 +44,8 @@ impl Labels {
         standardiser.apply(&mut rows);
         let mut moments = Moments::zero(width, class_count);
         moments.add_windows(&rows, &classes, &weights);
-        Self { wearers, members, rows, classes, standardiser, moments }
+        let succession = Succession::fit(class_count, labelled.wearers.iter().flat_map(labelled_neighbours));
+        Self { wearers, members, rows, classes, standardiser, moments, succession }
     }
 
     pub fn width(&self) -> usize {
@@ -51,6 +54,13 @@ impl Labels {
 
     pub fn class_count(&self) -> usize {
         self.members.len()
+    }
+
+    /// How often to train on each class. Rare ones come up more than their share, but in full balance they would
+    /// claim the edges of the common ones.
+    pub fn class_chances(&self) -> WeightedIndex<f32> {
+        WeightedIndex::new(self.members.iter().map(|members| (members.len() as f32).powf(PRIOR_POWER)))
+            .expect("every class has a window")
     }
 
     /// Any window of `class`.
@@ -82,5 +92,12 @@ impl Labels {
     }
 }
 
+/// The classes of each two labelled windows of which one follows the other.
+fn labelled_neighbours(wearer: &Wearer) -> impl Iterator<Item = (usize, usize)> {
+    let chains = wearer.windows.chains().into_iter();
+    chains.flat_map(|chain| wearer.labels[chain].windows(2)).filter_map(|pair| pair[0].zip(pair[1]))
+}
+
+const PRIOR_POWER: f32 = 0.5;
 /// Enough to tell "clearly worse" from chance, at a cost that does not grow with the labelled data.
 const WINDOWS_TO_CHECK: usize = 512;

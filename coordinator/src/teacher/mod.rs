@@ -110,6 +110,7 @@ impl Teacher {
             model: self.model.clone(),
             bank: self.bank_to_draw_from(),
             pooled: Discriminant::of(&bank(&self.heard).shifted(&self.shift)),
+            succession: self.labels.succession.clone(),
             anchor: Discriminant::of(&bank(&nothing)),
         }
     }

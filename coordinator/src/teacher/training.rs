@@ -28,10 +28,10 @@ impl Course<'_> {
     pub fn run(&self, trainer: &mut Trainer, mut draft: Draft) -> Result<f32, MethodError> {
         let mut picking = seeded(self.seed, &format!("{} batches", self.name));
         let mut dropout = seeded(self.seed, &format!("{} dropout", self.name));
+        let chances = self.labels.class_chances();
         let mut fill = |draft: &mut Draft| {
             draft.clear();
-            let classes: Vec<usize> =
-                (0..BATCH_SIZE).map(|_| picking.random_range(0..self.labels.class_count())).collect();
+            let classes: Vec<usize> = (0..BATCH_SIZE).map(|_| picking.sample(&chances)).collect();
             let (drawn, real) = classes.split_at((BANK_SHARE * BATCH_SIZE as f32) as usize);
             draft.push_draws(self.bank, drawn, 1.0, &mut picking);
             for &class in real {

@@ -30,8 +30,8 @@ impl Bank {
 
     /// Appends one row of descriptors for each of `classes`.
     pub fn draw(&self, classes: &[usize], rng: &mut impl Rng, rows: &mut Vec<f32>) {
-        let noise = DMatrix::from_fn(self.factor.ncols(), classes.len(), |_, _| rng.sample(StandardNormal));
-        let drawn = self.means.select_columns(classes) + &self.factor * noise;
+        let noise = DMatrix::from_fn(self.factor.ncols(), classes.len(), |_, _| rng.sample::<f32, _>(StandardNormal));
+        let drawn = self.means.select_columns(classes) + &self.factor * (SPREAD * noise);
         rows.extend_from_slice(drawn.as_slice());
     }
 
@@ -72,12 +72,15 @@ impl Bank {
     }
 }
 
+/// Draws stray further than windows do. Otherwise hardly any would fall near the boundary between two classes.
+const SPREAD: f32 = 1.5;
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
-    fn draws_have_the_moments_that_the_bank_was_made_from() {
+    fn draws_have_the_means_and_the_widened_covariance_of_their_moments() {
         let mut moments = Moments::zero(2, 2);
         moments.add_windows(&[1.0, 0.0, 3.0, 2.0, -1.0, 4.0, -1.0, 2.0], &[0, 0, 1, 1], &[1.0; 4]);
         let classes: Vec<usize> = (0..40_000).map(|index| index % 2).collect();
@@ -86,8 +89,8 @@ mod tests {
 
         let mut drawn = Moments::zero(2, 2);
         drawn.add_windows(&rows, &classes, &vec![1e-4; classes.len()]);
-        for (got, want) in drawn.flatten().into_iter().zip(moments.flatten()) {
-            assert!((got - want).abs() < 0.03 * want.abs().max(2.0), "{got} against {want}");
-        }
+        let [factor, drawn_factor] = [&moments, &drawn].map(|moments| moments.covariance_factor(0.0).unwrap());
+        assert!((drawn.means() - moments.means()).amax() < 0.03);
+        assert!((drawn_factor - SPREAD * factor).amax() < 0.03);
     }
 }

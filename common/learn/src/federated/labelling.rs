@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use super::smoothing::{smooth, softmax};
-use super::{Lesson, Part, capped_weights};
+use super::{Lesson, Part, capped_weights, softmax};
 
 pub struct PseudoLabels {
     pub classes: Vec<usize>,
@@ -31,7 +30,7 @@ impl PseudoLabels {
         if lesson.recipe.uses(Part::Smoothing) {
             evidence.iter_mut().for_each(|chance| *chance += DOUBT / class_count as f32);
             for chain in chains {
-                smooth(&mut evidence[chain.start * class_count..chain.end * class_count], class_count, STAY);
+                lesson.succession.smooth(&mut evidence[chain.start * class_count..chain.end * class_count]);
             }
         }
 
@@ -59,6 +58,5 @@ const POOLED_SAY: f32 = 0.09;
 const ANCHOR_SAY: f32 = 0.04;
 /// The chance that a window's evidence is plain wrong, which lets its neighbours outvote it.
 const DOUBT: f32 = 0.001;
-const STAY: f32 = 0.95;
 /// A window this many typical distances from its class counts half: it may be an activity that has no label.
-const FAR: f32 = 2.0;
+const FAR: f32 = 3.0;

@@ -1,6 +1,6 @@
 //! What the coordinator publishes each round.
 
-use super::{Archive, ArchiveWriter, Bank, Discriminant, Layout, MethodError, Recipe};
+use super::{Archive, ArchiveWriter, Bank, Discriminant, Layout, MethodError, Recipe, Succession};
 use crate::Model;
 
 #[derive(Clone)]
@@ -15,6 +15,7 @@ pub struct Lesson {
     pub pooled: Discriminant,
     /// The discriminant of the labelled windows alone.
     pub anchor: Discriminant,
+    pub succession: Succession,
 }
 
 impl Lesson {
@@ -29,6 +30,7 @@ impl Lesson {
             bank: Bank::read(&archive, width, classes)?,
             pooled: Discriminant::read(&archive, "pooled", width, classes)?,
             anchor: Discriminant::read(&archive, "anchor", width, classes)?,
+            succession: Succession::read(&archive, classes)?,
             recipe,
             model,
         })
@@ -39,7 +41,8 @@ impl Lesson {
             .json("round", &self.round)
             .json("recipe", &self.recipe)
             .bytes("model", self.model.to_bytes());
-        self.anchor.write(self.pooled.write(self.bank.write(archive), "pooled"), "anchor").finish()
+        let archive = self.succession.write(self.bank.write(archive));
+        self.anchor.write(self.pooled.write(archive, "pooled"), "anchor").finish()
     }
 
     /// The shape of a contribution that answers this lesson.

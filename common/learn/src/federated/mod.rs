@@ -10,7 +10,7 @@ mod lesson;
 mod moments;
 mod private;
 mod recipe;
-mod smoothing;
+mod succession;
 
 pub use archive::{Archive, ArchiveWriter};
 pub use bank::Bank;
@@ -22,7 +22,7 @@ pub use lesson::Lesson;
 pub use moments::{Moments, capped_weights};
 pub use private::{Corrector, Directions, PrivateExchange};
 pub use recipe::{Exchange, Part, Recipe};
-pub use smoothing::{smooth, softmax};
+pub use succession::{Succession, softmax};
 
 #[derive(Debug, thiserror::Error)]
 pub enum MethodError {
