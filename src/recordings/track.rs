@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use capmatch_learn::federated::smooth;
+use capmatch_learn::federated::Succession;
 use capmatch_learn::{Model, Prediction};
 use capmatch_signals::{Error, Recording, Report, Window, WindowFormat, Windows};
 use rayon::prelude::*;
@@ -57,9 +57,10 @@ impl Track {
     /// Each window judged by its whole chain, as if an activity lasted [`USUAL_BOUT_SECONDS`] on average.
     pub fn smoothed_classes(&self) -> Vec<usize> {
         let stay = (-self.hop_seconds / USUAL_BOUT_SECONDS).exp() as f32;
+        let succession = Succession::even(self.class_count, stay);
         let mut beliefs: Vec<f32> = self.probabilities.iter().map(|probability| probability.max(1e-6)).collect();
         for Range { start, end } in self.chains() {
-            smooth(&mut beliefs[start * self.class_count..end * self.class_count], self.class_count, stay);
+            succession.smooth(&mut beliefs[start * self.class_count..end * self.class_count]);
         }
         beliefs.chunks_exact(self.class_count).map(likeliest).collect()
     }

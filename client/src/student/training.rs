@@ -1,7 +1,7 @@
 //! A student's steps: consistency, feature distillation, the contrastive loss and rehearsal.
 
 use capmatch_learn::federated::{BATCH_SIZE, Draft, Lesson, MethodError, Part, Tally};
-use capmatch_learn::{Device, Guidance, Optimiser, Trainer};
+use capmatch_learn::{Guidance, Optimiser, Trainer};
 use capmatch_signals::{Describer, View, seeded};
 use rand::RngExt;
 use rand::distr::weighted::WeightedIndex;
@@ -34,7 +34,7 @@ pub fn train(
     let own_rows = if recipe.uses(Part::Rehearsal) { (OWN_SHARE * BATCH_SIZE as f32) as usize } else { BATCH_SIZE };
 
     let mut rng = seeded(seed, "student");
-    let mut trainer = Trainer::new(model.network.clone(), Optimiser::Sgd { momentum: MOMENTUM }, Device::Cpu)?;
+    let mut trainer = Trainer::on_cpu(model.network.clone(), Optimiser::Sgd { momentum: 0.0 })?;
     let mut draft = Draft::new(model);
     let mut describer = Describer::new(&model.format);
     let width = describer.len();
@@ -76,7 +76,6 @@ pub fn train(
 }
 
 const LEARNING_RATE: f32 = 0.05;
-const MOMENTUM: f32 = 0.0;
 const OWN_SHARE: f32 = 0.5;
 const MARGIN: f32 = 2.0;
 const DISTILLATION: f32 = 0.1;

@@ -166,8 +166,10 @@ impl Teacher {
         }
         let students = tally.students.round();
         if students > 0.0 && !sum.update.is_empty() {
+            // Averaging cancels the students' noise and most of their length with it; the root gives that back.
+            let stride = if self.recipe.uses(Part::Stride) { students.sqrt().min(LONGEST_STRIDE) } else { 1.0 };
             let parameters = self.model.network.parameters().iter().zip(&sum.update);
-            let averaged = parameters.map(|(parameter, update)| parameter + SERVER_RATE * update / students).collect();
+            let averaged = parameters.map(|(parameter, update)| parameter + stride * update / students).collect();
             next.model.network = Network::from_parameters(architecture, averaged)
                 .map_err(|_| Fault::Impossible("its update is not finite"))?;
             let [before, after] = [self, &next].map(|teacher| self.labels.recall_of_network(&teacher.model.network));
@@ -232,5 +234,5 @@ const MEMORY: f32 = 0.25;
 const LEAST_RIDGE: f32 = 0.01;
 const DRAWING_RIDGE: f32 = 0.4;
 const LABELLING_RIDGE: f32 = 0.7;
-const SERVER_RATE: f32 = 1.0;
+const LONGEST_STRIDE: f32 = 6.0;
 const WEIGHT_DECAY: f32 = 0.05;

@@ -1,4 +1,4 @@
-//! The coordinator's steps: class-balanced batches of labelled views and draws from the bank.
+//! The coordinator's steps: batches of labelled views and draws from the bank.
 
 use std::f32::consts::PI;
 use std::mem;
@@ -59,7 +59,7 @@ impl Course<'_> {
     }
 }
 
-const BANK_SHARE: f32 = 0.75;
-const PEAK_RATE: f32 = 0.001;
+const BANK_SHARE: f32 = 0.67;
+const PEAK_RATE: f32 = 0.002;
 const LAST_SHARE: f32 = 0.03;
 const RAMP_STEPS: f32 = 10.0;

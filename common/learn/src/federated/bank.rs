@@ -73,7 +73,7 @@ impl Bank {
 }
 
 /// Draws stray further than windows do. Otherwise hardly any would fall near the boundary between two classes.
-const SPREAD: f32 = 1.5;
+const SPREAD: f32 = 1.2;
 
 #[cfg(test)]
 mod tests {

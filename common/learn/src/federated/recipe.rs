@@ -58,6 +58,8 @@ pub enum Part {
     Vetting,
     /// Pooling the clients' moments into the bank.
     Moments,
+    /// Stepping past the average of the students.
+    Stride,
 }
 
 impl Recipe {
@@ -103,9 +105,9 @@ impl Default for Recipe {
     fn default() -> Self {
         Self {
             exchange: Exchange::default(),
-            rounds: 6,
+            rounds: 5,
             warm_steps: 400,
-            teacher_steps: 80,
+            teacher_steps: 100,
             local_steps: 8,
             without: Vec::new(),
             private: None,
@@ -114,7 +116,7 @@ impl Default for Recipe {
 }
 
 impl Part {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Consistency,
         Self::Distillation,
         Self::Contrastive,
@@ -122,6 +124,7 @@ impl Part {
         Self::Smoothing,
         Self::Vetting,
         Self::Moments,
+        Self::Stride,
     ];
 }
 

@@ -28,6 +28,13 @@ impl Succession {
         Self { classes, chances }
     }
 
+    /// Every class goes on with chance `stay`, and otherwise any class may follow.
+    pub fn even(classes: usize, stay: f32) -> Self {
+        let chance =
+            |cell: usize| (1.0 - stay) / classes as f32 + if cell / classes == cell % classes { stay } else { 0.0 };
+        Self { classes, chances: (0..classes * classes).map(chance).collect() }
+    }
+
     /// Turns positive evidence `[window, class]`, for one unbroken chain, into its posterior, by forward-backward.
     pub fn smooth(&self, evidence: &mut [f32]) {
         let seen = evidence.to_vec();
