@@ -96,7 +96,7 @@ impl<'a> Corrector<'a> {
     pub fn shift(&self, corrections: &[f32], step: f32) -> Vec<f32> {
         let classes = self.centres.ncols();
         let mut whitened = step * DMatrixView::from_slice(corrections, corrections.len() / classes, classes);
-        // True corrections add up to zero over the classes, so what they have in common is noise.
+        // Corrections nearly add up to zero over the classes, so what they have in common is mostly noise.
         let common = whitened.column_mean();
         whitened.column_iter_mut().for_each(|mut class| class -= &common);
         if let Some(basis) = &self.basis {
@@ -125,12 +125,12 @@ impl<'a> Corrector<'a> {
         }
     }
 
-    /// `[descriptor, class]`. Each window is taken from halfway between its class and where the bank puts it, so
-    /// that a boundary turns about its own middle.
+    /// `[descriptor, class]`: the slope of the pseudo-labels' log-likelihood in each class's mean. A window counts less
+    /// the further it lies from its class, so that a few odd ones cannot set the direction.
     fn gradient(&self, rows: &[f32], labels: &PseudoLabels) -> DMatrix<f32> {
         let (width, classes) = self.centres.shape();
         let half_squares = DVector::from_iterator(classes, self.centres.column_iter().map(|c| c.norm_squared() / 2.0));
-        let mut gradient = DMatrix::zeros(width, classes);
+        let (mut gradient, mut surplus) = (DMatrix::zeros(width, classes), DVector::zeros(classes));
         // Vetting discounts windows far from their class, which here are the telling ones. Half of it is kept.
         let weights = capped_weights(&labels.classes, classes).into_iter().zip(&labels.weights);
         let mut labels = labels.classes.iter().zip(weights.map(|(capped, vetted)| (capped * vetted).sqrt()));
@@ -139,12 +139,13 @@ impl<'a> Corrector<'a> {
             for (window, (&class, weight)) in windows.column_iter().zip(&mut labels) {
                 let mut chances = (self.centres.tr_mul(&window) - &half_squares) / TEMPERATURE;
                 softmax(chances.as_mut_slice());
-                let offset = window - (&self.centres * &chances + self.centres.column(class)) / 2.0;
+                let weight = weight / window.metric_distance(&self.centres.column(class)).max(NEGLIGIBLE);
                 chances[class] -= 1.0;
-                gradient.ger(-weight / offset.norm().max(NEGLIGIBLE), &offset, &chances, 1.0);
+                gradient.ger(-weight, &window, &chances, 1.0);
+                surplus.axpy(weight, &chances, 1.0);
             }
         }
-        gradient
+        gradient + &self.centres * DMatrix::from_diagonal(&surplus)
     }
 }
 
@@ -161,8 +162,9 @@ impl Bank {
 /// The count takes about 1% of a row's length from the correction.
 const COUNT_LENGTH: f32 = 0.15;
 const COUNT_DEVIATIONS: f32 = 1.5;
-/// Softens the bank's verdicts, so that windows near a boundary count as well as those beyond it.
-const TEMPERATURE: f32 = 15.0;
+/// Softens the bank's verdicts, so that windows near a boundary count as well as those beyond it. Much softer, and a
+/// weak teacher's own errors are reinforced.
+const TEMPERATURE: f32 = 7.0;
 const NEGLIGIBLE: f32 = 1e-12;
 const ROWS_AT_ONCE: usize = 512;
 
