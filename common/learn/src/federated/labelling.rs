@@ -52,11 +52,12 @@ pub fn likeliest(scores: &[f32]) -> usize {
 }
 
 const LENGTH_TEMPERATURE: f32 = 0.2;
-const TEACHER_SAY: f32 = 0.5;
-/// A likelihood would have one half. Descriptors are far from Gaussian, so it is tempered.
-const POOLED_SAY: f32 = 0.09;
-const ANCHOR_SAY: f32 = 0.04;
+const TEACHER_SAY: f32 = 0.3;
+/// A likelihood would have one half. At that strength one odd window overrules its neighbours, and rare classes
+/// fill with such windows.
+const POOLED_SAY: f32 = 0.03;
+const ANCHOR_SAY: f32 = 0.014;
 /// The chance that a window's evidence is plain wrong, which lets its neighbours outvote it.
 const DOUBT: f32 = 0.001;
 /// A window this many typical distances from its class counts half: it may be an activity that has no label.
-const FAR: f32 = 3.0;
+const FAR: f32 = 4.0;

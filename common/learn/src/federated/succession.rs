@@ -83,9 +83,9 @@ fn normalise(values: &mut [f32]) {
 }
 
 /// Staged recordings hold one activity for longer than life does.
-const MOST_STAY: f32 = 0.95;
+const MOST_STAY: f32 = 0.9;
 /// Every change of class counts as seen this often, so that none is ruled out.
-const UNSEEN_CHANGE: f32 = 0.3;
+const UNSEEN_CHANGE: f32 = 0.15;
 
 #[cfg(test)]
 mod tests {
