@@ -18,6 +18,8 @@ pub struct Membership {
     pub site: String,
     pub address: Address,
     pub credentials: Credentials,
+    /// The last that this site heard was that the run is over.
+    pub(crate) has_ended: bool,
     folder: PathBuf,
 }
 
@@ -28,6 +30,8 @@ struct Stored {
     site: String,
     host: String,
     port: u16,
+    #[serde(default)]
+    has_ended: bool,
     authority: Certificate,
     certificate: Certificate,
 }
@@ -55,7 +59,7 @@ impl Membership {
             }
         })?;
         let credentials = Credentials { authority, certificate, key };
-        let membership = Self { site, address, credentials, folder: folder.into() };
+        let membership = Self { site, address, credentials, has_ended: false, folder: folder.into() };
         Policy::write_default(folder)?;
         membership.credentials.key.save(&folder.join(KEY_FILE))?;
         membership.save()?;
@@ -68,7 +72,7 @@ impl Membership {
         if matches!(path.try_exists(), Ok(false)) {
             return Err(AgentError::NotJoined { folder: folder.into() });
         }
-        let Stored { site, host, port, authority, certificate, .. } = files::read_toml(&path, FORMAT)?;
+        let Stored { site, host, port, has_ended, authority, certificate, .. } = files::read_toml(&path, FORMAT)?;
         let address = Address::new(&host, port).map_err(|error| FileError::invalid(&path, error))?;
         let key = Key::load(&folder.join(KEY_FILE))?;
         if key.public() != certificate.key() {
@@ -76,7 +80,8 @@ impl Membership {
                 FileError::invalid(&path, format_args!("its certificate is not for {KEY_FILE}: join again")).into()
             );
         }
-        Ok(Self { site, address, credentials: Credentials { authority, certificate, key }, folder: folder.into() })
+        let credentials = Credentials { authority, certificate, key };
+        Ok(Self { site, address, credentials, has_ended, folder: folder.into() })
     }
 
     pub fn dialler(&self) -> Arc<Dialler> {
@@ -88,12 +93,17 @@ impl Membership {
         self.save()
     }
 
+    pub(crate) fn keep_ended(&mut self, has_ended: bool) -> Result<(), FileError> {
+        if std::mem::replace(&mut self.has_ended, has_ended) == has_ended { Ok(()) } else { self.save() }
+    }
+
     fn save(&self) -> Result<(), FileError> {
         let stored = Stored {
             format: FORMAT,
             site: self.site.clone(),
             host: self.address.host(),
             port: self.address.port(),
+            has_ended: self.has_ended,
             authority: self.credentials.authority.clone(),
             certificate: self.credentials.certificate.clone(),
         };

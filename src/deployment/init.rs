@@ -67,7 +67,9 @@ impl Options {
         if let Some(epsilon) = self.epsilon {
             config.set_budget(epsilon, self.delta)?;
         }
-        config.recipe.rounds = self.rounds.unwrap_or(config.recipe.rounds);
+        if let Some(rounds) = self.rounds {
+            (config.recipe.rounds, config.recipe.teacher_steps) = (rounds, Recipe::default().teacher_steps);
+        }
 
         let data = config.data.read()?;
         let study = Study::create(&self.state.folder, &config)?;

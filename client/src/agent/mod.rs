@@ -15,6 +15,7 @@ use capmatch_proto::v1::{Downstream, Farewell, Transfer, Upstream, upstream};
 use capmatch_signals::Unlabelled;
 use tokio::sync::{Mutex, mpsc, watch};
 use tokio::task::{AbortHandle, JoinSet};
+use tokio::time::{Instant, sleep_until, timeout};
 use tracing::{Instrument, Span, info, info_span, warn};
 
 pub use error::AgentError;
@@ -47,6 +48,7 @@ pub async fn run(folder: &Path, recordings: Recordings) -> Result<(), AgentError
         tasks,
         transfers: Vec::new(),
     };
+    let started = Instant::now();
     loop {
         let event = tokio::select! {
             Some(event) = events.recv() => event,
@@ -55,13 +57,18 @@ pub async fn run(folder: &Path, recordings: Recordings) -> Result<(), AgentError
                 Err(error) if error.is_cancelled() => continue,
                 Err(error) => std::panic::resume_unwind(error.into_panic()),
             },
+            () = sleep_until(started + WAIT_FOR_EXTENSION), if agent.membership.has_ended => {
+                info!("the run was over when this site last heard, and no coordinator has come to extend it");
+                return Ok(());
+            }
         };
         agent.handle(event)?;
         if let Some(outcome) = agent.act()? {
+            agent.membership.keep_ended(outcome.is_ok())?;
             agent.send(upstream::Kind::Farewell(Farewell {}));
             // The coordinator ends the session when it has read that.
             let closed = async { while !matches!(events.recv().await, None | Some(Event::Disconnected(_))) {} };
-            let _ = tokio::time::timeout(FAREWELL, closed).await;
+            let _ = timeout(FAREWELL, closed).await;
             return Ok(outcome?);
         }
     }
@@ -99,6 +106,7 @@ impl Agent {
                 let coordinator = self.membership.address.to_string();
                 info!(coordinator, %route, "connected");
                 self.site.record(&Entry::Connected { coordinator, transport: route.to_string() })?;
+                self.membership.keep_ended(false)?;
                 self.replies = Some(replies);
                 self.participant.handle_connected();
             }
@@ -187,4 +195,5 @@ impl Agent {
 }
 
 const QUEUED_EVENTS: usize = 4;
+const WAIT_FOR_EXTENSION: Duration = Duration::from_secs(20);
 const FAREWELL: Duration = Duration::from_secs(5);
