@@ -75,6 +75,6 @@ pub fn wait_for<T>(what: &str, mut answer: impl FnMut() -> Option<T>) -> T {
             Some(value) => return value,
             None => assert!(started.elapsed() < Duration::from_secs(150), "gave up waiting for {what}"),
         }
-        thread::sleep((started.elapsed() / 8).clamp(Duration::from_millis(20), Duration::from_millis(500)));
+        thread::sleep((started.elapsed() / 8).clamp(Duration::from_millis(20), Duration::from_millis(200)));
     }
 }

@@ -40,12 +40,12 @@ impl TestStudy {
         self.folder.path().join(name)
     }
 
-    /// Changes `study.toml`.
+    /// Changes `study.toml`. The table without a name is the file's top.
     pub fn set(&self, table: &str, setting: &str, value: impl Into<toml::Value>) {
         let path = self.path("state/study.toml");
         let mut settings: toml::Table = fs::read_to_string(&path).unwrap().parse().unwrap();
-        let table = settings.entry(table).or_insert(toml::Table::new().into());
-        table.as_table_mut().unwrap().insert(setting.into(), value.into());
+        let table = if table.is_empty() { &mut settings } else { settings[table].as_table_mut().unwrap() };
+        table.insert(setting.into(), value.into());
         fs::write(path, settings.to_string()).unwrap();
     }
 

@@ -104,10 +104,10 @@ mod processes {
     #[test]
     fn the_run_finishes_without_a_client_that_is_killed_mid_round() {
         let folder = tempfile::tempdir().unwrap();
-        let (mut demo, clients) = start(folder.path(), &["--rounds=2", "--set=local_steps=4"]);
+        let (mut demo, clients) = start(folder.path(), &["--rounds=3", "--set=local_steps=4"]);
         signal(clients[0], "KILL");
         let printed = demo.succeeds();
-        assert_eq!(printed.json()["rounds"], 2);
+        assert_eq!(printed.json()["rounds"], 3);
         assert!(printed.stderr.contains("stopped") && printed.stderr.contains("clients 3"), "{}", printed.stderr);
     }
 
