@@ -10,7 +10,8 @@ use capmatch_proto::{NEWEST_PROTOCOL, OLDEST_PROTOCOL};
 use capmatch_signals::{ReadOptions, WindowFormat};
 use serde::Serialize;
 
-use crate::agent::{AgentError, Recordings};
+use crate::ClientError;
+use crate::agent::Recordings;
 use crate::membership::Membership;
 use crate::site::{Holdings, Policy};
 
@@ -37,7 +38,7 @@ pub enum Verdict {
 
 impl Report {
     /// What depends on a check that failed is left out.
-    pub async fn of(folder: &Path, data: PathBuf, options: ReadOptions) -> Result<Self, AgentError> {
+    pub async fn of(folder: &Path, data: PathBuf, options: ReadOptions) -> Result<Self, ClientError> {
         let membership = Membership::load(folder)?;
         let mut report = Self::default();
         let probe = report.reach(&membership).await;
@@ -106,7 +107,7 @@ impl Report {
         self.add("version", if meets { Verdict::Ok } else { Verdict::Failed }, detail);
     }
 
-    fn read(&mut self, recordings: Result<Recordings, AgentError>, probe: Option<&ProbeResponse>) -> Option<Holdings> {
+    fn read(&mut self, recordings: Result<Recordings, ClientError>, probe: Option<&ProbeResponse>) -> Option<Holdings> {
         let recordings = recordings.map_err(|error| self.add("data", Verdict::Failed, error)).ok()?;
         let format = probe.and_then(|probe| serde_json::from_str::<WindowFormat>(&probe.window_format).ok());
         let Some(format) = format.filter(|format| format.check().is_ok()) else {

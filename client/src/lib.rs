@@ -3,7 +3,10 @@
 pub mod agent;
 mod check;
 pub mod command;
+mod error;
 pub mod membership;
 pub mod participant;
 pub mod site;
 pub mod student;
+
+pub use error::ClientError;

@@ -11,7 +11,7 @@ use capmatch_link::{Address, Certificate, Credentials, Invitation, Key, date, un
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, sleep};
 
-use crate::agent::AgentError;
+use crate::ClientError;
 use crate::site::{Policy, Site};
 
 pub struct Membership {
@@ -38,10 +38,10 @@ struct Stored {
 
 impl Membership {
     /// Makes a key and has it certified. A folder that has joined before keeps its policy, ledger and audit log.
-    pub async fn join(invitation: Invitation, folder: &Path) -> Result<Self, AgentError> {
+    pub async fn join(invitation: Invitation, folder: &Path) -> Result<Self, ClientError> {
         let expires = invitation.credentials.certificate.expires();
         if unix_now() >= expires {
-            return Err(AgentError::ExpiredInvitation { at: date(expires), now: date(unix_now()) });
+            return Err(ClientError::ExpiredInvitation { at: date(expires), now: date(unix_now()) });
         }
         let _not_running = folder.join(FILE).exists().then(|| Site::open(folder)).transpose()?;
         let is_new_folder = !folder.exists();
@@ -67,10 +67,10 @@ impl Membership {
         Ok(membership)
     }
 
-    pub fn load(folder: &Path) -> Result<Self, AgentError> {
+    pub fn load(folder: &Path) -> Result<Self, ClientError> {
         let path = folder.join(FILE);
         if matches!(path.try_exists(), Ok(false)) {
-            return Err(AgentError::NotJoined { folder: folder.into() });
+            return Err(ClientError::NotJoined { folder: folder.into() });
         }
         let Stored { site, host, port, has_ended, authority, certificate, .. } = files::read_toml(&path, FORMAT)?;
         let address = Address::new(&host, port).map_err(|error| FileError::invalid(&path, error))?;

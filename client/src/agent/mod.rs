@@ -1,6 +1,5 @@
 //! The running client: the participant, driven by a connection, the site's folder and its recordings.
 
-mod error;
 mod recordings;
 mod session;
 mod transfers;
@@ -18,15 +17,15 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{Instant, sleep_until, timeout};
 use tracing::{Instrument, Span, info, info_span, warn};
 
-pub use error::AgentError;
 pub use recordings::Recordings;
 
+use crate::ClientError;
 use crate::membership::Membership;
 use crate::participant::{Action, Done, Failure, Participant};
 use crate::site::{Entry, Holdings, Site};
 
 /// Takes part in the study that `folder` has joined, until its run is over.
-pub async fn run(folder: &Path, recordings: Recordings) -> Result<(), AgentError> {
+pub async fn run(folder: &Path, recordings: Recordings) -> Result<(), ClientError> {
     let membership = Membership::load(folder)?;
     let site = Site::open(folder)?;
     let participant =
@@ -100,7 +99,7 @@ enum Event {
 }
 
 impl Agent {
-    fn handle(&mut self, event: Event) -> Result<(), AgentError> {
+    fn handle(&mut self, event: Event) -> Result<(), ClientError> {
         match event {
             Event::Connected(replies, route) => {
                 let coordinator = self.membership.address.to_string();
@@ -150,7 +149,7 @@ impl Agent {
     }
 
     /// Returns how the run ended, if it has.
-    fn act(&mut self) -> Result<Option<Result<(), Failure>>, AgentError> {
+    fn act(&mut self) -> Result<Option<Result<(), Failure>>, ClientError> {
         while let Some(action) = self.participant.poll_action() {
             match action {
                 Action::Send(reply) => self.send(upstream::Kind::Reply(reply)),

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use capmatch_signals::{ReadOptions, Skipped, Unlabelled, WindowFormat, read_unlabelled};
 
-use super::AgentError;
+use crate::ClientError;
 
 pub struct Recordings {
     path: PathBuf,
@@ -17,10 +17,10 @@ pub struct Recordings {
 
 impl Recordings {
     /// The folder may be empty for now, but a mistyped path is refused at once.
-    pub fn at(path: PathBuf, options: ReadOptions) -> Result<Self, AgentError> {
+    pub fn at(path: PathBuf, options: ReadOptions) -> Result<Self, ClientError> {
         match fs::metadata(&path) {
             Ok(_) => Ok(Self { path, options, last: None }),
-            Err(cause) => Err(AgentError::NoRecordings { path, cause }),
+            Err(cause) => Err(ClientError::NoRecordings { path, cause }),
         }
     }
 

@@ -1,3 +1,5 @@
+//! Why a study cannot be made, opened or run.
+
 use std::io;
 use std::path::PathBuf;
 

@@ -85,6 +85,8 @@ impl Connections {
     }
 }
 
+pub const NOT_A_SITE: &str =
+    "this site's key has been revoked or replaced: to take part again, ask the study team for a new invitation";
 const MOST_PER_SITE: usize = 8;
 const MOST_GUESTS: usize = 1024;
 const GUEST_STAY: Duration = Duration::from_secs(60);

@@ -14,6 +14,7 @@ use tokio_stream::{Stream, StreamExt};
 use tonic::{Request, Response, Status, Streaming};
 
 use super::guarded::Peer;
+use super::roster::NOT_A_SITE;
 use super::{Denial, Event, Registrar, Session, Shared, transfer};
 use crate::pipe::{Pipe, QUEUED_CHUNKS};
 use crate::{Certificate, Key, PublicKey};
@@ -103,6 +104,4 @@ fn stopping<E>(_: E) -> Status {
     Status::unavailable("the coordinator is stopping")
 }
 
-pub const NOT_A_SITE: &str =
-    "this site's key has been revoked or replaced: to take part again, ask the study team for a new invitation";
 const QUEUED_INSTRUCTIONS: usize = 32;

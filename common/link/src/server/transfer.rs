@@ -7,7 +7,7 @@ use capmatch_proto::v1::{self, Granted, Opening, Transfer, answer, opening};
 use tokio::sync::oneshot;
 use tokio::time::timeout;
 
-use super::service::NOT_A_SITE;
+use super::roster::NOT_A_SITE;
 use super::{Answer, Event, Shared};
 use crate::PublicKey;
 use crate::pipe::{Broken, LONGEST_PAYLOAD, Pipe};

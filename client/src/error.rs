@@ -1,3 +1,5 @@
+//! Why a client cannot join or go on.
+
 use std::io;
 use std::path::PathBuf;
 
@@ -8,7 +10,7 @@ use crate::participant::Failure;
 use crate::site::SiteError;
 
 #[derive(Debug, thiserror::Error)]
-pub enum AgentError {
+pub enum ClientError {
     #[error("{folder} has not joined a study: run `join` with an invitation first")]
     NotJoined { folder: PathBuf },
     #[error("the invitation expired at {at}: ask for a new one, unless this machine's clock ({now}) is wrong")]
