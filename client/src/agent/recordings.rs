@@ -57,6 +57,6 @@ fn stamp(path: &Path, depth: u32) -> u64 {
     entries.map(|entry| stamp(&entry.path(), depth - 1)).fold(hasher.finish(), u64::wrapping_add)
 }
 
-/// 24 MiB, or 8,192 windows of six channels. Past that a site learns from a sample of its recordings.
-const MOST_SAMPLES: usize = 6 << 20;
+/// 12 MiB, or 4,096 windows of six channels. Past that a site learns from a sample of its recordings.
+const MOST_SAMPLES: usize = 3 << 20;
 const DEEPEST: u32 = 8;
