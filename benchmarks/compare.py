@@ -55,7 +55,7 @@ def check_agreement(capmatch: Path, folder: Path) -> int:
         start = round(float(prediction["start_s"]) * footprint.RATE_HZ)
         with torch.no_grad():
             chances = (recogniser(samples[:, start : start + 128].contiguous()) / 0.2).softmax(0)
-        if abs(chances[classes.index(prediction["activity"])] - float(prediction["confidence"])) > 0.005:
+        if abs(chances[classes.index(prediction["activity"])] - float(prediction["confidence"])) > 0.001:
             raise RuntimeError(
                 f"the peer gives {dict(zip(classes, chances.tolist()))} where capmatch gives {prediction}"
             )

@@ -98,13 +98,13 @@ class Describer(nn.Module):
 
     def forward(self, window: Tensor) -> Tensor:
         sensors = window.view(2, 3, LENGTH)
-        squares = sensors.square().sum(1)
         down = sensors[0].mean(1)
         down = down / (torch.linalg.vector_norm(down) + 1e-6)
         along = (sensors * down[:, None]).sum(1)
-        frame = torch.stack([along, (squares - along.square()).relu().sqrt()], 1).flatten(0, 1)
+        across = torch.linalg.vector_norm(sensors - along[:, None] * down[:, None], dim=1)
+        frame = torch.stack([along, across], 1).flatten(0, 1)
 
-        series = torch.cat([window, squares.sqrt(), frame])
+        series = torch.cat([window, torch.linalg.vector_norm(sensors, dim=1), frame])
         mean = series.mean(1, keepdim=True)
         centred = series - mean
         deviation = centred.square().mean(1, keepdim=True).sqrt() + 1e-4
