@@ -2,7 +2,7 @@
 
 use askama::Template;
 
-use super::table::{Run, Series, comparison_names, distinct, options, varying};
+use super::table::{Run, Series, comparison_names, distinct, shared};
 use super::{Summary, Sweep};
 use crate::RunResult;
 use crate::report::charts::{Axis, Curves, Tick, mean};
@@ -17,12 +17,10 @@ pub(super) fn page(sweep: &Sweep, summary: &Summary, runs: &[Run]) -> String {
         format!("Only {} of {} runs have finished. Run the sweep again to go on.", summary.finished, summary.runs)
     });
     let warnings = distinct(results().flat_map(|result| &result.warnings));
-    let varying = varying(&sweep.cells);
-    let shared: Vec<_> = options(&sweep.cells).into_iter().filter(|option| !varying.contains(option)).collect();
     let page = Page {
         title: &sweep.title,
         warnings: unfinished.into_iter().chain(warnings.into_iter().take(MOST_WARNINGS).cloned()).collect(),
-        shared: sweep.cells[0].describe(&shared),
+        shared: sweep.cells[0].describe(&shared(&sweep.cells)),
         rows: summary.series.iter().map(|series| Row::new(series, runs, &gains, &comparisons)).collect(),
         gain_ticks: gains.ticks(),
         comparisons,

@@ -25,11 +25,23 @@ pub struct Series {
     pub(super) members: Vec<usize>,
 }
 
-/// The options that are not the same in every cell.
+/// The options that tell cells apart. Test wearers do not, where they follow from the data.
 pub(super) fn varying(cells: &[Cell]) -> Vec<&str> {
-    let differs =
-        |option: &&str| cells.iter().any(|cell| cell.point.options.get(*option) != cells[0].point.options.get(*option));
-    options(cells).into_iter().filter(differs).collect()
+    let values = |options: &[&str]| {
+        let of = |cell| options.iter().map(|option| value(cell, option)).collect::<Vec<_>>();
+        cells.iter().map(of).collect::<BTreeSet<_>>().len()
+    };
+    let is_telling = |option: &&str| match *option {
+        "test-wearers" => values(&["data", option]) > values(&["data"]),
+        _ => values(&[option]) > 1,
+    };
+    options(cells).into_iter().filter(is_telling).collect()
+}
+
+/// The options that are the same in every cell.
+pub(super) fn shared(cells: &[Cell]) -> Vec<&str> {
+    let is_shared = |option: &&str| cells.iter().all(|cell| value(cell, option) == value(&cells[0], option));
+    options(cells).into_iter().filter(is_shared).collect()
 }
 
 pub(super) fn series(cells: &[Cell], runs: &[Run]) -> Vec<Series> {
@@ -66,7 +78,7 @@ pub(super) fn tidy(cells: &[Cell], runs: &[Run]) -> Vec<u8> {
     let header = header.chain(MEASURES.map(|(name, _)| name)).chain(comparisons.iter().copied());
     let rows = runs.iter().map(|(cell, result)| {
         let mut row = vec![cell.id.clone(), series_name(cell, &varying)];
-        row.extend(options.iter().map(|&option| cell.point.options.get(option).cloned().unwrap_or_default()));
+        row.extend(options.iter().map(|option| value(cell, option).to_owned()));
         row.extend(MEASURES.iter().map(|(_, measure)| measure(result).unwrap_or_default()));
         row.extend(comparisons.iter().map(|name| score_of(result, name).and_then(figure).unwrap_or_default()));
         row
@@ -84,7 +96,7 @@ pub(super) fn distinct<T: Ord + Copy>(items: impl IntoIterator<Item = T>) -> Vec
     items.into_iter().filter(|item| seen.insert(*item)).collect()
 }
 
-pub(super) fn options(cells: &[Cell]) -> Vec<&str> {
+fn options(cells: &[Cell]) -> Vec<&str> {
     BTreeSet::from_iter(cells.iter().flat_map(|cell| cell.point.options.keys()).map(String::as_str))
         .into_iter()
         .collect()
@@ -94,6 +106,10 @@ fn series_name(cell: &Cell, varying: &[&str]) -> String {
     let telling =
         |option: &&str| *option != "compare" && !cell.point.repeated.iter().any(|repeated| repeated == option);
     cell.describe(&varying.iter().copied().filter(telling).collect::<Vec<_>>())
+}
+
+fn value<'a>(cell: &'a Cell, option: &str) -> &'a str {
+    cell.point.options.get(option).map_or("", String::as_str)
 }
 
 fn score_of(result: &RunResult, comparison: &str) -> Option<f64> {

@@ -60,6 +60,13 @@ fn a_run_is_known_by_what_it_does_and_not_by_its_spelling() {
 }
 
 #[test]
+fn test_wearers_name_a_series_only_where_the_data_do_not_settle_them() {
+    let by_data = "set_up = [{ data = 'a', test-wearers = 1 }, { data = 'b', test-wearers = 2 }]";
+    assert_eq!(table::varying(&read(by_data).unwrap().cells), ["data"]);
+    assert_eq!(table::varying(&read("test-wearers = [[1], [2]]").unwrap().cells), ["test-wearers"]);
+}
+
+#[test]
 fn a_file_reads_the_same_however_windows_saved_it() {
     let text = "\u{feff}title = 'Größe'\r\nseed = [0, 1]\r\n";
     let utf_16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
@@ -93,7 +100,8 @@ fn mistakes_are_named_before_anything_runs() {
 #[test]
 fn the_ready_made_sweeps_are_valid() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("sweeps");
-    let files: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+    let mut files: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+    files.retain(|file| file.extension().is_some_and(|extension| extension == "toml"));
     assert!(!files.is_empty());
     for file in files {
         assert!(!Sweep::read(&file, None, Path::new("out")).unwrap().list().is_empty());
