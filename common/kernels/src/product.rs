@@ -1,7 +1,7 @@
 //! The matrix product under every linear layer, in tiles that live in registers.
 #![allow(unsafe_code, reason = "bounds are checked once for a product, instead of for every multiply-add")]
 
-use std::slice;
+use std::sync::atomic::{Ordering, compiler_fence};
 
 use pulp::Simd;
 
@@ -185,7 +185,7 @@ impl<const TRANSPOSED: bool> Strip<'_, TRANSPOSED> {
         // SAFETY: every offset is at most one of those that the caller has checked.
         unsafe {
             let (mut left, mut right) = (self.left.as_ptr(), self.right.as_ptr().add(column));
-            let zero = simd.load_several::<WIDE>(slice::from_raw_parts(right, width), 0).filled(0.0);
+            let zero = Vector::<S, WIDE>::read(simd, right).filled(0.0);
             let mut sums: [Vector<S, WIDE>; ROWS] = [zero; ROWS];
             let (mut rows, stride) = ([left; ROWS], self.left_strides.0.max(self.left_strides.1));
             if !TRANSPOSED {
@@ -198,7 +198,9 @@ impl<const TRANSPOSED: bool> Strip<'_, TRANSPOSED> {
             let mut inner = 0;
             macro_rules! advance {
                 () => {
-                    let values = simd.load_several(slice::from_raw_parts(right, width), 0);
+                    // Keeps the compiler from loading later steps' factors early, for which no register is free.
+                    compiler_fence(Ordering::SeqCst);
+                    let values = Vector::read(simd, right);
                     for (row, sum) in sums.iter_mut().enumerate() {
                         let factor = if TRANSPOSED { *left.add(row) } else { *rows[row].add(inner) };
                         *sum = zero.filled(factor).mul_add(values, *sum);
@@ -237,11 +239,11 @@ impl<const TRANSPOSED: bool> Strip<'_, TRANSPOSED> {
             let out = out.as_mut_ptr().add(column);
             if self.write == Write::Add {
                 for (row, sum) in sums.iter_mut().enumerate() {
-                    *sum += simd.load_several(slice::from_raw_parts(out.add(row * self.stride), width), 0);
+                    *sum += Vector::read(simd, out.add(row * self.stride));
                 }
             }
             for (row, sum) in sums.iter().enumerate() {
-                sum.store(slice::from_raw_parts_mut(out.add(row * self.stride), width), 0);
+                sum.write(out.add(row * self.stride));
             }
         }
         width

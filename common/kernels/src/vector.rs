@@ -155,6 +155,31 @@ impl<S: Simd, const N: usize> Vector<S, N> {
     }
 }
 
+#[allow(unsafe_code, reason = "a slice made from a pointer leaves null checks in the product's inner loop")]
+impl<S: Simd, const N: usize> Vector<S, N> {
+    /// # Safety
+    /// `N` registers' worth of floats can be read at `address`.
+    #[inline(always)]
+    pub unsafe fn read(simd: S, address: *const f32) -> Self {
+        let mut registers = [simd.splat_f32s(0.0); N];
+        for (index, register) in registers.iter_mut().enumerate() {
+            // SAFETY: the caller vouches for the memory, and any bits make a valid register.
+            *register = unsafe { address.cast::<S::f32s>().add(index).read_unaligned() };
+        }
+        Self { simd, registers }
+    }
+
+    /// # Safety
+    /// `N` registers' worth of floats can be written at `address`.
+    #[inline(always)]
+    pub unsafe fn write(self, address: *mut f32) {
+        for (index, &register) in self.registers.iter().enumerate() {
+            // SAFETY: the caller vouches for the memory, and a register is nothing but floats.
+            unsafe { address.cast::<S::f32s>().add(index).write_unaligned(register) };
+        }
+    }
+}
+
 impl<S: Simd> Vector<S> {
     #[inline(always)]
     pub fn sum(self) -> f32 {
