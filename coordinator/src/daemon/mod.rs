@@ -39,6 +39,7 @@ fn resume(study: &Study, lock: &ServeLock) -> Result<(), StudyError> {
     let daemon = Daemon::start(study, lock, Sockets::bind(config.network.listen)?)?;
 
     let data = config.data.read()?;
+    daemon.registry.announce(data.labelled.format());
     data.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     let recipe = config.effective_recipe();
     let teacher = match store.teacher()? {
@@ -105,7 +106,6 @@ impl<'a> Daemon<'a> {
         if let Some(score) = observer.score(None, teacher.model()) {
             store.keep_score(teacher.round(), score)?;
         }
-        registry.announce(&teacher.model().format);
         let outcome = runtime.block_on(async {
             let outcome = Driver::new(study, &registry, plan, teacher, observer)?.drive(events, farewell).await;
             server.close().await;
