@@ -2,6 +2,7 @@
 
 use std::mem;
 
+use capmatch_link::hexadecimal;
 use capmatch_privacy::secure_sum::client::{Advertised, Confirmed, Masked, Shared};
 use capmatch_privacy::secure_sum::{self, SealedShares};
 use capmatch_privacy::system_rng;
@@ -13,7 +14,7 @@ use capmatch_proto::v1::{
 use super::job::{Done, Job};
 use super::terms::{Terms, check_whole_groups};
 use super::{Action, Holdings, Local, Withdrawal};
-use crate::site::{Entry, hexadecimal};
+use crate::site::Entry;
 
 pub(super) struct Attempt {
     terms: Terms,

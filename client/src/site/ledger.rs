@@ -2,11 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
+use capmatch_link::files;
 use capmatch_privacy::Spend;
 use serde::{Deserialize, Serialize};
 
-use super::{Entry, SiteError, Versioned, read_if_present, replace};
+use super::{Entry, SiteError, Versioned};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -52,7 +54,10 @@ impl Ledger {
 
     pub(super) fn read(folder: &Path) -> Result<Option<Self>, SiteError> {
         let path = Self::path(folder);
-        let Some(text) = read_if_present(&path)? else { return Ok(None) };
+        let text = match fs::read_to_string(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            text => text.map_err(SiteError::file(&path))?,
+        };
         let damaged = |problem: serde_json::Error| {
             SiteError::invalid(&path, format!("the ledger is damaged ({problem}): restore it from a backup"))
         };
@@ -62,7 +67,7 @@ impl Ledger {
 
     pub(super) fn write(&self, folder: &Path) -> Result<(), SiteError> {
         let path = Self::path(folder);
-        replace(&path, &serde_json::to_vec_pretty(self).map_err(|error| SiteError::invalid(&path, error))?)
+        Ok(files::write(&path, serde_json::to_vec_pretty(self).map_err(|error| SiteError::invalid(&path, error))?)?)
     }
 }
 

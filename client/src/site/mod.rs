@@ -6,15 +6,17 @@ mod policy;
 #[cfg(test)]
 mod tests;
 
-use std::fs::{self, File, TryLockError};
-use std::io::{self, Write};
+use std::fs::{File, TryLockError};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+
+use capmatch_link::files::FileError;
 
 use audit::AuditLog;
 pub use audit::Entry;
 pub use ledger::Ledger;
-pub use policy::{Holdings, Objection, Policy, hexadecimal};
+pub use policy::{Holdings, Objection, Policy};
 
 /// A site's state folder, held by one process at a time so that no spend is counted over another.
 pub struct Site {
@@ -64,8 +66,8 @@ impl Site {
 pub enum SiteError {
     #[error("cannot use {path}: {source}")]
     File { path: PathBuf, source: io::Error },
-    #[error("{path}: {problem}")]
-    Invalid { path: PathBuf, problem: String },
+    #[error(transparent)]
+    Stored(#[from] FileError),
     #[error("{path} has format {found}, but this release reads up to format {newest}: upgrade capmatch")]
     TooNew { path: PathBuf, found: u32, newest: u32 },
     #[error("{path} is missing although this site has run before: restore it, or its privacy spend would be forgotten")]
@@ -80,7 +82,7 @@ impl SiteError {
     }
 
     fn invalid(path: &Path, problem: impl ToString) -> Self {
-        Self::Invalid { path: path.into(), problem: problem.to_string().trim_end().into() }
+        FileError::invalid(path, problem.to_string().trim_end()).into()
     }
 }
 
@@ -107,24 +109,4 @@ fn lock(folder: &Path) -> Result<File, SiteError> {
         Err(TryLockError::WouldBlock) => Err(SiteError::InUse { folder: folder.into() }),
         Err(TryLockError::Error(source)) => Err(SiteError::File { path, source }),
     }
-}
-
-fn read_if_present(path: &Path) -> Result<Option<String>, SiteError> {
-    match fs::read_to_string(path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-        text => text.map(Some).map_err(SiteError::file(path)),
-    }
-}
-
-/// Replaces a file whole, even across a power cut.
-fn replace(path: &Path, contents: &[u8]) -> Result<(), SiteError> {
-    let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let write = || {
-        let mut file = tempfile::NamedTempFile::new_in(folder)?;
-        file.write_all(contents)?;
-        file.as_file().sync_all()?;
-        file.persist(path)?;
-        if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
-    };
-    write().map_err(SiteError::file(path))
 }

@@ -1,14 +1,15 @@
 //! The site's policy, which has the last word on every plan.
 
-use std::fmt::Write;
+use std::io;
 use std::path::{Path, PathBuf};
 
 use capmatch_learn::federated::Exchange;
+use capmatch_link::{files, hexadecimal};
 use capmatch_privacy::{Budget, Spend};
 use capmatch_signals::Unlabelled;
 use serde::{Deserialize, Serialize};
 
-use super::{SiteError, Versioned, read_if_present, replace};
+use super::{SiteError, Versioned};
 
 /// The settings of `policy.toml`, whose comments explain them.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -61,16 +62,20 @@ impl Policy {
     /// Reads the policy in a site's folder. Without a file it is the default.
     pub fn read(folder: impl AsRef<Path>) -> Result<Self, SiteError> {
         let path = Self::path(folder.as_ref());
-        read_if_present(&path)?.map_or_else(|| Ok(Self::default()), |text| Self::parse(&path, &text))
+        // A link to a policy that has gone must not quietly become the default.
+        match path.symlink_metadata() {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Self::default()),
+            _ => Self::parse(&path, &files::read(&path)?),
+        }
     }
 
     /// Writes the default policy, unless the folder has one.
     pub fn write_default(folder: impl AsRef<Path>) -> Result<(), SiteError> {
-        if Self::path(folder.as_ref()).exists() { Ok(()) } else { Self::default().write(folder) }
+        if Self::path(folder.as_ref()).symlink_metadata().is_ok() { Ok(()) } else { Self::default().write(folder) }
     }
 
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<(), SiteError> {
-        replace(&Self::path(folder.as_ref()), self.commented().as_bytes())
+        Ok(files::write(&Self::path(folder.as_ref()), self.commented())?)
     }
 
     pub fn check_holdings(&self, holdings: Holdings) -> Result<(), Objection> {
@@ -199,14 +204,6 @@ impl Holdings {
     pub fn of(wearers: &[Unlabelled]) -> Self {
         Self { wearers: wearers.len(), windows: wearers.iter().map(|wearer| wearer.windows.len()).sum() }
     }
-}
-
-/// Bytes as they are written in `pinned_peers` and the audit log.
-pub fn hexadecimal(bytes: &[u8]) -> String {
-    bytes.iter().fold(String::new(), |mut text, byte| {
-        let _ = write!(text, "{byte:02x}");
-        text
-    })
 }
 
 fn toml_value(list: &[impl Serialize]) -> toml::Value {

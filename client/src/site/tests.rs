@@ -1,3 +1,5 @@
+use std::fs;
+
 use capmatch_learn::federated::Exchange;
 use capmatch_privacy::{Budget, Spend};
 use tempfile::TempDir;
@@ -22,7 +24,7 @@ fn a_written_policy_reads_back_and_is_never_overwritten() {
         exchanges: Some(vec![Exchange::Features]),
         require_secure_sum: false,
         min_group: 4,
-        pinned_peers: vec![hexadecimal(&[0xab; 32])],
+        pinned_peers: vec!["ab".repeat(32)],
         budget: Budget::new(2.0, 1e-6).ok(),
         ..Policy::default()
     };
@@ -67,6 +69,14 @@ fn a_mistyped_setting_is_refused_by_name() {
     }
 }
 
+#[cfg(unix)]
+#[test]
+fn a_link_to_a_missing_policy_is_not_taken_for_the_default() {
+    let folder = TempDir::new().unwrap();
+    std::os::unix::fs::symlink("gone.toml", folder.path().join("policy.toml")).unwrap();
+    assert!(matches!(Site::open(folder.path()), Err(SiteError::Stored(_))));
+}
+
 #[test]
 fn the_ledger_outlasts_the_process_and_only_the_newest_spend_is_released() {
     let folder = TempDir::new().unwrap();
@@ -88,7 +98,7 @@ fn a_lost_damaged_or_newer_ledger_stops_the_site() {
     let whole = fs::read_to_string(&path).unwrap();
     for damaged in [&whole[..whole.len() / 2], &whole.replace("0.25", "-0.25")] {
         fs::write(&path, damaged).unwrap();
-        assert!(matches!(Site::open(folder.path()), Err(SiteError::Invalid { .. })));
+        assert!(matches!(Site::open(folder.path()), Err(SiteError::Stored(_))));
     }
     fs::write(&path, r#"{"format": 2}"#).unwrap();
     assert!(matches!(Site::open(folder.path()), Err(SiteError::TooNew { found: 2, .. })));

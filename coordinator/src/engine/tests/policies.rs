@@ -1,5 +1,6 @@
-use capmatch_client::site::{Entry, Policy, hexadecimal};
+use capmatch_client::site::{Entry, Policy};
 use capmatch_learn::federated::Exchange;
+use capmatch_link::hexadecimal;
 
 use super::*;
 
