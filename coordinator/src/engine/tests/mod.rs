@@ -3,6 +3,8 @@
 mod bad_messages;
 mod budgets;
 mod deadlines;
+mod memory;
+mod nonsense;
 mod policies;
 mod restarts;
 mod world;

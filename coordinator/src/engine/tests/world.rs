@@ -201,7 +201,7 @@ impl World {
         }
     }
 
-    fn collect(&mut self) {
+    pub fn collect(&mut self) {
         while let Some(action) = self.engine.poll_action() {
             match action {
                 Action::Send { site, instruction } => {
@@ -218,7 +218,7 @@ impl World {
         }
     }
 
-    fn collect_from(&mut self, index: usize) {
+    pub fn collect_from(&mut self, index: usize) {
         use participant::Action;
         let site = &mut self.sites[index];
         while let Some(action) = site.participant.poll_action() {
