@@ -5,3 +5,4 @@ pub mod engine;
 pub mod store;
 pub mod study;
 pub mod teacher;
+pub mod watch;

@@ -7,6 +7,7 @@ use std::path::PathBuf;
 
 use capmatch_coordinator::daemon;
 use capmatch_coordinator::study::{Study, Term};
+use capmatch_coordinator::watch::WatchOptions;
 use capmatch_link::date;
 use capmatch_link::telemetry::{LogOptions, Telemetry};
 
@@ -25,6 +26,8 @@ pub enum Command {
         threads: Option<u16>,
         #[command(flatten)]
         log: LogOptions,
+        #[command(flatten)]
+        watch: WatchOptions,
     },
     /// Print an invitation with which one site can join once
     Invite {
@@ -86,11 +89,11 @@ impl Command {
     pub fn run(self) -> anyhow::Result<()> {
         match self {
             Self::Init(options) => options.run()?,
-            Self::Serve { state, threads, log } => {
+            Self::Serve { state, threads, log, watch } => {
                 capmatch_link::exit_on_signal(|| ())?;
                 let _telemetry = Telemetry::start("capmatch-coordinator", log, tracing::Level::INFO)?;
                 rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, usize::from)).build_global()?;
-                daemon::serve(&state.open()?)?;
+                daemon::serve(&state.open()?, &watch)?;
             }
             Self::Invite { state, site, expires } => invite(&state.open()?, &site, expires)?,
             Self::Status { state, json: true } => print_json(&state.open()?.status()?)?,

@@ -19,11 +19,12 @@ use crate::engine::{RoundReport, Settings, Status};
 use crate::store::ServeLock;
 use crate::study::{Notice, Study, StudyData, StudyError};
 use crate::teacher::Teacher;
+use crate::watch::{Watch, WatchOptions};
 
 /// Runs a study from its last committed round to its end.
-pub fn serve(study: &Study) -> Result<(), StudyError> {
+pub fn serve(study: &Study, watch: &WatchOptions) -> Result<(), StudyError> {
     let lock = ServeLock::acquire(study.folder())?;
-    let outcome = resume(study, &lock);
+    let outcome = resume(study, &lock, watch);
     if let Err(error) = &outcome {
         let notice = Notice::read(study.folder()).unwrap_or_else(Notice::starting);
         Notice { trouble: Some(error.to_string()), ..notice }.post(study.folder());
@@ -31,12 +32,14 @@ pub fn serve(study: &Study) -> Result<(), StudyError> {
     outcome
 }
 
-fn resume(study: &Study, lock: &ServeLock) -> Result<(), StudyError> {
+fn resume(study: &Study, lock: &ServeLock, watch: &WatchOptions) -> Result<(), StudyError> {
     let (config, store) = (study.config(), study.store());
     let epsilon = Notice::read(study.folder()).and_then(|notice| notice.epsilon);
     Notice { epsilon, ..Notice::starting() }.post(study.folder());
     let device: Device = config.device.parse()?;
-    let daemon = Daemon::start(study, lock, Sockets::bind(config.network.listen)?)?;
+    let sockets = Sockets::bind(config.network.listen)?;
+    let _watch = Watch::start(Study::open(study.folder())?, watch)?;
+    let daemon = Daemon::start(study, lock, sockets)?;
 
     let data = config.data.read()?;
     daemon.registry.announce(data.labelled.format());

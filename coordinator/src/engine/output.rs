@@ -115,6 +115,20 @@ pub enum Phase {
     Failed,
 }
 
+impl Phase {
+    pub(crate) const ALL: [Self; 9] = [
+        Self::Gathering,
+        Self::Inviting,
+        Self::Sharing,
+        Self::Learning,
+        Self::Confirming,
+        Self::Unmasking,
+        Self::Teaching,
+        Self::Finished,
+        Self::Failed,
+    ];
+}
+
 impl fmt::Display for Phase {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.serialize(formatter)

@@ -103,9 +103,10 @@ impl Store {
         Ok(())
     }
 
-    pub fn reports(&self) -> Result<Vec<RoundReport>, StoreError> {
+    /// The reports of later rounds, oldest first. After round 0 come all.
+    pub fn reports_after(&self, round: u32) -> Result<Vec<RoundReport>, StoreError> {
         self.query(|connection| {
-            all_rows(connection, "SELECT json FROM reports ORDER BY round", |row| {
+            all_rows(connection, &format!("SELECT json FROM reports WHERE round > {round} ORDER BY round"), |row| {
                 serde_json::from_str(&row.get::<_, String>(0)?)
                     .map_err(|error| rusqlite::Error::FromSqlConversionFailure(0, Type::Text, error.into()))
             })

@@ -42,7 +42,7 @@ fn progress_survives_a_restart_and_repeating_a_record_changes_nothing() {
     let expected = Progress { round: 1, attempt: 2, spends, groups, pending: Some(b"sum".to_vec()) };
     assert_eq!(store.progress().unwrap(), expected);
     assert_eq!(store.teacher().unwrap().unwrap(), b"teacher 1");
-    assert_eq!(store.reports().unwrap().len(), 1);
+    assert_eq!([0, 1].map(|round| store.reports_after(round).unwrap().len()), [1, 0]);
 
     store.keep(&Record::Abandoned).unwrap();
     assert_eq!(store.progress().unwrap(), Progress { pending: None, ..expected });
