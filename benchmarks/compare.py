@@ -18,7 +18,7 @@ from torch_peer import ROWS, Peer
 
 HERE = Path(__file__).parent
 CLIENTS = 20
-BRIEF_RUN = "--data synthetic:6 --rounds 1 --set warm_steps=40 --set teacher_steps=1 --set local_steps=1".split()
+BRIEF_RUN = ["--data=synthetic:6", "--rounds=1", "--set=warm_steps=40", "--set=teacher_steps=1", "--set=local_steps=1"]
 WORK = {"train_step_ms": "Training step", "infer_batch_ms": "Batch inference", "one_window_ms": "One window"}
 
 
