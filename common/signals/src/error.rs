@@ -109,15 +109,15 @@ pub enum Fault {
 
     #[error("this is a diary, not a recording")]
     Diary,
+    #[error("the diary names no activity")]
+    EmptyDiary,
     #[error("the entry ends before it starts")]
     EndsBeforeStart,
     #[error("the diary has dates, but its recording has no clock; give start and end in seconds from the first sample")]
     DiaryNeedsClock,
     #[error("no entry falls within a recording; check the diary's dates, or pass --time-zone or --date-order")]
     DiaryMissesRecordings,
-    #[error(
-        "its times count from the start of a recording, and there are several; name it after one, as walk.diary.csv for walk.csv"
-    )]
+    #[error("its times fit several recordings; give it dates, or name it after one, as walk.diary.csv for walk.csv")]
     DiaryOfWhich,
 }
 

@@ -291,7 +291,10 @@ fn subjects(diary: &Diary, cuts: &[Cut]) -> Result<Vec<usize>> {
         !own_name.is_empty() && recording_name(top) == own_name.join(" ")
     };
     let named: Vec<usize> = near.iter().copied().filter(is_named_after).collect();
-    let shares_a_clock = diary.is_absolute() && near.iter().any(|&index| cuts[index].report.calendar.is_some());
+    let starts: Vec<f64> =
+        near.iter().filter_map(|&index| Some(cuts[index].report.calendar.as_ref()?.wall_seconds(0.0))).collect();
+    let is_one_day = starts.iter().all(|start| (start - starts[0]).abs() < 18.0 * 3600.0);
+    let shares_a_clock = !starts.is_empty() && (diary.has_dates() || (diary.is_absolute() && is_one_day));
     match (named.is_empty(), near.len()) {
         (false, _) => Ok(named),
         (true, 1) => Ok(near),

@@ -83,6 +83,7 @@ fn a_diary_labels_in_seconds_clock_times_or_dates() {
             &dated,
             "start,end,activity\n03/01/2024 11:50 PM,03/02/2024 12:00 AM,sit\n03/02/2024 00:00,03/02/2024 00:10,walk\n",
         ),
+        (&dated, "start,end,activity\n07:00,00:00,sit\n00:00,00:10,walk\n"),
         (&dated, "date,from,to,label\n1 Mar 2024,23:50,0:00,sit\n2 Mar 2024,0:00,0:10,walk\n"),
         (
             &epoch,
@@ -100,6 +101,12 @@ fn a_diary_that_cannot_be_placed_is_refused() {
     let (walk, diary) = (plain(), "start,end,activity\n0,6,sit\n6,12,walk\n");
     assert!(
         refusal(&[("ada/a.csv", &walk), ("ada/b.csv", &walk), ("ada/diary.csv", diary)]).contains("name it after one")
+    );
+    let [monday, tuesday] = [4, 5].map(|day| timed(|seconds| format!("2024-03-0{day} {}", clock(36_000, seconds))));
+    let undated = "start,end,activity\n10:00,10:05,sit\n";
+    assert!(
+        refusal(&[("ada/a.csv", &monday), ("ada/b.csv", &tuesday), ("ada/diary.csv", undated)])
+            .contains("give it dates")
     );
     let named = read(
         &[("ada/a.csv", walk.as_str()), ("ada/b.csv", &walk), ("ada/b.diary.csv", diary)],

@@ -42,10 +42,12 @@ impl Catalogue {
             }
         }
         for ((folder, _), parts) in adopt_strays(groups) {
+            let is_export = parts.iter().any(|part| part.survey.format != "csv");
             let beside = |name: &str| {
+                let path = is_export.then(|| folder.join(name))?;
                 sources
                     .iter()
-                    .find(|source| source.path == folder.join(name))
+                    .find(|source| source.path == path)
                     .and_then(|source| Sheet::read(source, request.options).ok())
             };
             let stated_calendar =
@@ -62,6 +64,13 @@ impl Catalogue {
                 });
             }
         }
+        // An app's export holds many files beside the motion sensors', and those need no mention.
+        let exports = catalogue.recordings.iter().filter(|recording| {
+            recording.parts[0].survey.format != "csv" && recording_name(recording.path()).is_empty()
+        });
+        let exports: Vec<&Path> = exports.filter_map(|recording| recording.path().parent()).collect();
+        let is_of_export = |error: &Error| matches!(error, Error::File { path, fault: Fault::NoSensor, .. } if exports.iter().any(|export| path.starts_with(export)));
+        catalogue.passed_over.retain(|error| !is_of_export(error));
         catalogue
             .recordings
             .sort_by(|a, b| files::natural_order(&a.path().to_string_lossy(), &b.path().to_string_lossy()));
@@ -111,6 +120,7 @@ impl Catalogue {
         let sheet = Sheet::read(source, request.options).ok();
         match sheet.filter(Diary::is_one) {
             Some(sheet) if request.labels == Labels::Read => match Diary::read(&sheet) {
+                Ok(diary) if diary.is_empty() => self.passed_over.push(Fault::EmptyDiary.at(&source.path)),
                 Ok(diary) => self.diaries.push(diary),
                 Err(error) => self.refused.push(error),
             },

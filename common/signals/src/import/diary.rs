@@ -76,7 +76,16 @@ impl Diary {
         Ok(diary)
     }
 
-    /// Whether its times mean the same in every recording of a wearer.
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    pub fn has_dates(&self) -> bool {
+        self.is_absolute()
+            && !self.entries.iter().any(|entry| matches!(entry.start, Moment::Written(Stamp { date: None, .. })))
+    }
+
+    /// Whether its times are on a clock, and do not count from the start of a recording.
     pub fn is_absolute(&self) -> bool {
         self.entries.iter().all(|entry| !matches!(entry.start, Moment::Number(number) if epoch_unit(number).is_none()))
     }
@@ -89,9 +98,11 @@ impl Diary {
         let covered = |spans: &[(f64, f64)]| {
             spans.iter().map(|(start, end)| (end.min(span.1) - start.max(span.0)).max(0.0)).sum::<f64>()
         };
-        // Where the dates allow two orders, the recording tells which is meant.
+        // The recording tells the order of day and month, and whether a diary without dates began long before it.
         let orders = options.date_order.map_or(vec![DateOrder::MonthFirst, DateOrder::DayFirst], |order| vec![order]);
-        let readings = orders.into_iter().map(|order| self.spans(order, calendar, report));
+        let readings = orders
+            .into_iter()
+            .flat_map(|order| [DAY, LOOK_BACK].map(|lead| self.spans(order, span.0 - lead, calendar, report)));
         let score = |spans: &Result<Vec<(f64, f64)>>| spans.as_ref().map_or(-1.0, |spans| covered(spans));
         let spans = readings.max_by(|a, b| score(a).total_cmp(&score(b))).expect("at least one order is tried")?;
 
@@ -129,7 +140,13 @@ impl Diary {
     }
 
     /// Each entry's start and end: on the wall clock if there is a `calendar`, else in seconds into the recording.
-    fn spans(&self, order: DateOrder, calendar: Option<&Calendar>, report: &Report) -> Result<Vec<(f64, f64)>> {
+    fn spans(
+        &self,
+        order: DateOrder,
+        mut earliest: f64,
+        calendar: Option<&Calendar>,
+        report: &Report,
+    ) -> Result<Vec<(f64, f64)>> {
         // Plain numbers count from the first sample, unless they only fit the recording's own time column.
         let on_file_clock = |entry: &Entry| matches!(entry.end, Moment::Number(end) if end > report.origin);
         let fits_as_elapsed = |entry: &Entry| matches!(entry.end, Moment::Number(end) if end <= report.seconds + 1.0);
@@ -159,8 +176,7 @@ impl Diary {
                 Ok(stamp.utc_offset.map_or(written, |offset| local(written - offset, offset)))
             }
         };
-        // A clock time without a date falls on the day that keeps the diary in order, from the recording's start on.
-        let mut earliest = calendar.map_or(0.0, |calendar| calendar.wall_seconds(0.0) - 6.0 * 3600.0);
+        // A clock time without a date falls on the first day from `earliest` on, which keeps the diary in order.
         let mut spans = Vec::new();
         for entry in &self.entries {
             let at_line = |fault: Fault| fault.at_line(&self.path, entry.line);
@@ -173,7 +189,7 @@ impl Diary {
                 return Err(at_line(Fault::EndsBeforeStart));
             }
             spans.push((start, end));
-            earliest = start - 6.0 * 3600.0;
+            earliest = start - LOOK_BACK;
         }
         Ok(spans)
     }
@@ -230,3 +246,6 @@ impl Header {
         })
     }
 }
+
+/// How far out of order an entry may be before it is taken for the next day's, in seconds.
+const LOOK_BACK: f64 = 6.0 * 3600.0;

@@ -1,6 +1,5 @@
 //! The rows of a text file.
 
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::calendar::Calendar;
@@ -12,12 +11,12 @@ use super::pace::Pace;
 use super::sample::{FIRST_OTHER_SLOT, LARGEST_VALUE, SLOTS, Sample, Sensor, Track};
 use super::sensors;
 use super::table::{Findings, Labels, Opened, Request, Rows, Survey};
-use super::text::{Dialect, transcode};
+use super::text::{Cell, Dialect, transcode};
 use super::timing::{Chosen, Timing, cell};
 use crate::error::InFile;
 use crate::files::Stream;
 use crate::lines::{Line, Lines};
-use crate::{Fault, Result};
+use crate::{Fault, GyroUnit, Result};
 
 pub struct TextRows {
     path: PathBuf,
@@ -67,14 +66,21 @@ impl TextRows {
 
         let pace_of = |columns: &[usize]| {
             let mut timing = timing.clone();
-            let timed = rows.iter().filter_map(|row| Some((timing.read(|column| cell(row, column)).ok()??, row)));
+            let timed = rows.iter().filter_map(|row| Some((timing.read_row(row, dialect).ok()??, row)));
             let filled =
                 timed.filter(|(_, row)| columns.iter().all(|&column| dialect.number(cell(row, column)).is_some()));
             Pace::of(&filled.map(|(seconds, _)| seconds).collect::<Vec<_>>()).ok().flatten()
         };
         let pace = pace_of(&[]).ok_or(Fault::NoSamples)?;
         let file_name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-        let found = sensors::find(&layout, &rows, pace.step, &file_name, request.options, &mut warnings)?;
+        let mut found = sensors::find(&layout, &rows, pace.step, &file_name, request.options, &mut warnings)?;
+        // ActiGraph and Xsens DOT write deg/s without saying so. Xsens's MT series, on another clock, writes rad/s.
+        let is_dot = layout.format == "xsens" && matches!(timing, Timing::Number { unit_seconds: 1e-6, .. });
+        for gyro in
+            found.iter_mut().filter(|found| found.sensor == Sensor::Gyro && (is_dot || layout.format == "actigraph"))
+        {
+            gyro.scale.get_or_insert(GyroUnit::DegreesPerSecond.radians_per_second());
+        }
         let mut fields: Vec<Field> = found
             .iter()
             .map(|found| Field {
@@ -152,7 +158,7 @@ impl Rows for TextRows {
         warnings
             .extend(parser.cut_line.map(|number| format!("the file is cut short in line {number}, which is left out")));
         warnings.extend(parser.spellings.warning());
-        Findings { calendar, damaged_rows: parser.damaged.count, spellings: parser.spellings, warnings }
+        Findings { calendar, damaged_rows: parser.lost_rows, spellings: parser.spellings, warnings }
     }
 }
 
@@ -176,11 +182,13 @@ struct Parser {
     label_column: Option<usize>,
     /// Cells past these are never looked for.
     cells_needed: usize,
-    cells: Vec<Range<usize>>,
+    cells: Vec<Cell>,
     spellings: Spellings,
     damaged: Tally,
     foreign: Tally,
     cut_line: Option<u64>,
+    /// Damaged rows that gave no sample at all.
+    lost_rows: u64,
     /// Lines since the last one with a sample.
     barren: u64,
 }
@@ -198,6 +206,7 @@ impl Parser {
             damaged: Tally::default(),
             foreign: Tally::default(),
             cut_line: None,
+            lost_rows: 0,
             barren: 0,
         };
         parser.count_cells();
@@ -212,13 +221,14 @@ impl Parser {
     #[inline]
     fn parse(&mut self, line: &Line) -> Result<Option<Sample>, Fault> {
         self.dialect.split(line.text, self.cells_needed, &mut self.cells);
-        let cell = |column: usize| self.cells.get(column).map_or(&[][..], |range| &line.text[range.clone()]);
+        let cell = |column: usize| self.cells.get(column).map_or(&[][..], |cell| &line.text[cell.range.clone()]);
+        let number = |column: usize| self.cells.get(column)?.number.or_else(|| self.dialect.number(cell(column)));
         let mut sample = Sample { seconds: 0.0, values: [f32::NAN; SLOTS], label: None };
         let (mut whole_fields, mut numbers, mut bad_cell) = (0, 0, None);
         for field in &self.fields {
             let mut count = 0;
             for (value, &column) in sample.values[field.slot..].iter_mut().zip(&field.columns) {
-                *value = self.dialect.number(cell(column)).map_or(f32::NAN, |number| (number * field.scale) as f32);
+                *value = number(column).map_or(f32::NAN, |number| (number * field.scale) as f32);
                 count += usize::from(value.abs() < LARGEST_VALUE);
             }
             numbers += count;
@@ -236,20 +246,23 @@ impl Parser {
             }
         }
         let is_row = numbers > 0 || bad_cell.is_some_and(|cell| cell.trim_ascii().eq_ignore_ascii_case(b"nan"));
-        let seconds = if is_row { self.timing.read(cell)? } else { None };
+        let seconds = if is_row { self.timing.read(cell, number)? } else { None };
         let is_sample = whole_fields > 0 && seconds.is_some();
-        if !is_sample || bad_cell.is_some() {
+        let is_short = || self.fields.iter().flat_map(|field| &field.columns).any(|&column| column >= self.cells.len());
+        if !is_sample || whole_fields < self.fields.len() {
             let is_blank = || line.text.iter().all(|byte| !byte.is_ascii_alphanumeric());
             match bad_cell {
                 _ if is_blank() => {}
-                _ if !line.is_ended && (is_row || self.cells.len() < self.cells_needed) => {
-                    self.cut_line = Some(line.number)
+                _ if !line.is_ended && (is_short() || (is_row && (bad_cell.is_some() || !is_sample))) => {
+                    self.cut_line = Some(line.number);
+                    return Ok(None);
                 }
                 Some(bad) if is_row => self.damaged.add(line.number, bad),
-                None if is_row => self.damaged.add(line.number, line.text),
-                None if self.cells.len() >= self.cells_needed => {}
+                None if is_row && !is_sample => self.damaged.add(line.number, line.text),
+                None if is_sample || !is_short() => {}
                 _ => self.foreign.add(line.number, line.text),
             }
+            self.lost_rows += u64::from(is_row && !is_sample);
         }
         self.barren = if is_row { 0 } else { self.barren + 1 };
         if self.barren > 2_000_000 {

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::io::{Cursor, Read};
 use std::ops::Range;
+use std::str::Utf8Chunk;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -44,6 +45,15 @@ pub fn decode(bytes: &[u8]) -> (Cow<'_, str>, Option<&'static Encoding>) {
     if let Ok(text) = str::from_utf8(bytes) {
         return (text.into(), None);
     }
+    let count = |of: fn(&Utf8Chunk) -> usize| bytes.utf8_chunks().map(|chunk| of(&chunk)).sum::<usize>();
+    if count(|chunk| chunk.valid().chars().filter(|letter| !letter.is_ascii()).count())
+        > 2 * count(|chunk| chunk.invalid().len())
+    {
+        // UTF-8 that was edited in a program that is not.
+        let mend =
+            |chunk: Utf8Chunk| chunk.valid().to_owned() + &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
+        return (bytes.utf8_chunks().map(mend).collect::<String>().into(), Some(WINDOWS_1252));
+    }
     // A lone accent is too little for the detector, and is most often Western.
     let encoding = if bytes.windows(2).any(|pair| !pair[0].is_ascii() && !pair[1].is_ascii()) {
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
@@ -73,6 +83,12 @@ pub struct Dialect {
     pub decimal_comma: bool,
 }
 
+pub struct Cell {
+    pub range: Range<usize>,
+    /// If it was read while splitting. A cell without one may still be a number to [`Dialect::number`].
+    pub number: Option<f64>,
+}
+
 impl Dialect {
     pub const SEPARATORS: [u8; 5] = *b",;\t| ";
 
@@ -80,11 +96,21 @@ impl Dialect {
     ///
     /// A quote never runs on to the next line, as it would in a general CSV reader: one stray quote in a label
     /// would swallow samples.
-    pub fn split(self, line: &[u8], most: usize, cells: &mut Vec<Range<usize>>) {
+    pub fn split(self, line: &[u8], most: usize, cells: &mut Vec<Cell>) {
         cells.clear();
         let by_spaces = self.separator == b' ';
         let mut at = 0;
         while cells.len() < most {
+            // Nearly every cell is a plain decimal, and reading it finds its end in the same pass.
+            let (number, end) = self.plain_decimal(line, at);
+            if number.is_some() && line.get(end).is_none_or(|&byte| byte == self.separator) {
+                cells.push(Cell { range: at..end, number });
+                if end == line.len() {
+                    break;
+                }
+                at = end + 1;
+                continue;
+            }
             while line.get(at).is_some_and(|&byte| byte == b' ' || (by_spaces && byte == b'\t')) {
                 at += 1;
             }
@@ -96,7 +122,7 @@ impl Dialect {
                 line[from..].iter().position(|&byte| byte == self.separator)
             };
             let end = length.map_or(line.len(), |length| from + length);
-            cells.push(quoted.map_or(at..end, |close| at + 1..close));
+            cells.push(Cell { range: quoted.map_or(at..end, |close| at + 1..close), number: None });
             if length.is_none() {
                 break;
             }
@@ -107,13 +133,40 @@ impl Dialect {
     pub fn cells(self, line: &[u8]) -> Vec<&[u8]> {
         let mut cells = Vec::new();
         self.split(line, MOST_COLUMNS + 1, &mut cells);
-        cells.into_iter().map(|range| line[range].trim_ascii()).collect()
+        cells.into_iter().map(|cell| line[cell.range].trim_ascii()).collect()
     }
 
     /// A finite number.
     #[inline]
     pub fn number(self, cell: &[u8]) -> Option<f64> {
         fast_float2::parse(cell).ok().or_else(|| self.unusual_number(cell)).filter(|value: &f64| value.is_finite())
+    }
+
+    /// The value and the end of digits with at most a sign and a decimal mark.
+    ///
+    /// Up to 15 digits and their power of ten are exact as floats, so the one division rounds as a full parser does.
+    #[inline(always)]
+    fn plain_decimal(self, line: &[u8], start: usize) -> (Option<f64>, usize) {
+        const TENS: [f64; 16] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+        let is_negative = line.get(start) == Some(&b'-');
+        let (mut at, mut digits) = (start + usize::from(is_negative), 0_i64);
+        let mut take_digits = |at: &mut usize| {
+            let first = *at;
+            while let Some(digit) = line.get(*at).map(|byte| byte.wrapping_sub(b'0')).filter(|&digit| digit < 10) {
+                digits = digits.wrapping_mul(10).wrapping_add(digit.into());
+                *at += 1;
+            }
+            *at - first
+        };
+        let whole = take_digits(&mut at);
+        let mark = if self.decimal_comma && self.separator != b',' { b',' } else { b'.' };
+        let mut decimals = 0;
+        if line.get(at) == Some(&mark) {
+            at += 1;
+            decimals = take_digits(&mut at);
+        }
+        let size = (1..=15).contains(&(whole + decimals)).then(|| digits as f64 / TENS[decimals]);
+        (size.map(|size| f64::from_bits(size.to_bits() | u64::from(is_negative) << 63)), at)
     }
 
     fn unusual_number(self, cell: &[u8]) -> Option<f64> {
@@ -170,6 +223,24 @@ mod tests {
         let cells = |separator, line: &'static str| Dialect { separator, decimal_comma: false }.cells(line.as_bytes());
         assert_eq!(cells(b',', r#"1, "a,""b""",,"open,2"#), [&b"1"[..], br#"a,""b"""#, b"", br#""open"#, b"2"]);
         assert_eq!(cells(b' ', "  1 \t 2\t3"), [b"1", b"2", b"3"]);
+    }
+
+    proptest::proptest! {
+    #![proptest_config(crate::testing::repeatable(2000))]
+
+    #[test]
+    fn a_number_read_while_splitting_is_that_of_the_full_parser(text in "-?[0-9]{0,12}[.,]?[0-9]{0,9}", decimal_comma: bool) {
+    let (dialect, mut cells) = (Dialect { separator: b';', decimal_comma }, Vec::new());
+    dialect.split(text.as_bytes(), 2, &mut cells);
+    proptest::prop_assert!(cells[0].number.is_none_or(|number| Some(number) == dialect.number(text.as_bytes())));
+    }
+    }
+
+    #[test]
+    fn a_code_page_is_guessed_and_a_stray_byte_spoils_nothing_else() {
+        assert_eq!(decode(b"caf\xe9").0, "café");
+        assert_eq!(decode(&encoding_rs::WINDOWS_1251.encode("ходьба по лестнице").0).0, "ходьба по лестнице");
+        assert_eq!(decode(&["déjà prêt ".as_bytes(), b"\xe9"].concat()).0, "déjà prêt é");
     }
 
     #[test]

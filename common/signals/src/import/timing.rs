@@ -19,7 +19,6 @@ pub enum Timing {
     Number {
         column: usize,
         unit_seconds: f64,
-        dialect: Dialect,
     },
     Written(Written),
 }
@@ -88,18 +87,25 @@ impl Timing {
         }
     }
 
+    pub fn read_row(&mut self, row: &[&[u8]], dialect: Dialect) -> Result<Option<f64>, Fault> {
+        self.read(|column| cell(row, column), |column| dialect.number(cell(row, column)))
+    }
+
     /// None if the row has no time that can be read.
     #[inline]
-    pub fn read<'a>(&mut self, cell: impl Fn(usize) -> &'a [u8]) -> Result<Option<f64>, Fault> {
+    pub fn read<'a>(
+        &mut self,
+        cell: impl Fn(usize) -> &'a [u8],
+        number: impl Fn(usize) -> Option<f64>,
+    ) -> Result<Option<f64>, Fault> {
         match self {
             Self::Counted { rate_hz, rows } => {
                 *rows += 1;
                 Ok(Some((*rows - 1) as f64 / *rate_hz))
             }
-            Self::Number { column, unit_seconds, dialect } => Ok(dialect
-                .number(cell(*column))
-                .map(|value| value * *unit_seconds)
-                .filter(|seconds| seconds.abs() < 1e11)),
+            Self::Number { column, unit_seconds } => {
+                Ok(number(*column).map(|value| value * *unit_seconds).filter(|seconds| seconds.abs() < 1e11))
+            }
             Self::Written(written) => Written::stamp(written.column, written.date_column, cell)
                 .map_or(Ok(None), |stamp| written.seconds(stamp)),
         }
@@ -268,13 +274,13 @@ impl Candidate {
                 }
                 _ => None,
             };
-            Timing::Number { column, unit_seconds, dialect: layout.dialect }
+            Timing::Number { column, unit_seconds }
         } else {
             return Ok(None);
         };
         let mut trial = timing.clone();
         let times: Vec<f64> =
-            rows.iter().filter_map(|row| trial.read(|index| cell(row, index)).transpose()).collect::<Result<_, _>>()?;
+            rows.iter().filter_map(|row| trial.read_row(row, layout.dialect).transpose()).collect::<Result<_, _>>()?;
         let Some(&first) = times.first() else { return Ok(None) };
         let pace = Pace::of(&times)?.filter(|pace| (5e-5..=2.0).contains(&pace.step));
         let sensor = sensor_in(&joined);

@@ -130,7 +130,7 @@ fn xsens_counts_in_two_units_and_overflows() {
         let fine = ((seconds * 1e6) as u32).wrapping_add(u32::MAX - 3_000_000);
         format!("1,{fine},{},{}", axes(&values, GRAVITY), axes(&values[3..], DEGREES))
     });
-    warns(&is_the_walk(cut(dot, "")), "deg/s");
+    assert!(is_the_walk(cut(dot, "")).warnings.is_empty());
     let manager = |time: fn(f64) -> String| {
         table(&format!("// Update Rate: 100.0Hz\n{header}"), 100, |seconds, values| {
             format!("1,{},{}", time(seconds), both(values))

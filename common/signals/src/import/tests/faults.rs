@@ -37,6 +37,7 @@ fn a_nan_is_bridged_a_run_of_them_is_a_gap_and_both_are_reported() {
 fn a_cut_last_line_is_left_out() {
     let text = plain();
     warns(&is_the_walk(cut(&text[..text.len() - 22], "")), "cut short in line 602");
+    warns(&is_the_walk(cut(&text[..text.len() - 27], "")), "cut short in line 602");
 }
 
 #[test]

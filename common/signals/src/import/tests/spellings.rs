@@ -152,6 +152,16 @@ fn units_come_from_the_header_else_from_gravity() {
 }
 
 #[test]
+fn rotation_without_a_unit_is_told_by_its_size() {
+    let row = |seconds, values: [f64; 6]| {
+        format!("{seconds},{},{}", axes(&values, 1.0), axes(&values[3..], 1_f64.to_degrees()))
+    };
+    let text = table("time,acc_x,acc_y,acc_z,gyro_x,gyro_y,gyro_z", 50, row);
+    warns(&is_the_walk(cut(&text, "")), "deg/s");
+    assert!(is_the_walk(cut(&text, "--gyro-unit deg/s")).warnings.is_empty());
+}
+
+#[test]
 fn linear_acceleration_of_about_one_is_not_taken_for_gravity_in_g() {
     let text = table("time,x,y,z", 50, |seconds, values| {
         format!("{seconds},{}", axes(&[values[0], values[1] - 0.96, 0.0], 3.0))
