@@ -11,6 +11,7 @@ use capmatch_signals::ReadOptions;
 
 use crate::agent::{self, Recordings};
 use crate::check::{Report, Verdict};
+use crate::live::Watch;
 use crate::membership::Membership;
 
 #[derive(clap::Subcommand)]
@@ -41,6 +42,8 @@ pub enum Command {
         #[command(flatten)]
         site: SiteOptions,
     },
+    /// Recognise activities and falls as samples arrive, and print them as JSON lines
+    Watch(Box<Watch>),
 }
 
 #[derive(clap::Args)]
@@ -72,6 +75,7 @@ impl Command {
                 take_part(&site.state, Recordings::at(site.data, site.reading)?, threads.into())
             }
             Self::Check { json, site } => check(site, json),
+            Self::Watch(watch) => watch.run(),
         }
     }
 }
