@@ -4,27 +4,9 @@ use capmatch_learn::federated::{Part, Recipe};
 use clap::ValueEnum;
 
 use crate::experiment::Venue;
-use crate::options::{Method, Settings, spelling};
+use crate::options::{Comparison, Method, Settings, spelling};
 use crate::result::Compared;
 use crate::{Error, Experiment, Laboratory, classical, leak};
-
-#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
-pub enum Comparison {
-    /// The better of a forest and a logistic regression, on the labels alone
-    Classical,
-    /// Every training window labelled: what the unlabelled data could be worth
-    AllLabels,
-    /// Self-trained clients, averaged
-    PlainAveraging,
-    /// The clients' windows on the coordinator's machine
-    Pooled,
-    /// The method with each part switched off in turn
-    Ablations,
-    /// All of the above
-    All,
-    /// The same rounds with sums in floating point, neither rounded nor masked, and without noise
-    Unrounded,
-}
 
 impl Laboratory {
     /// Runs what `--compare` asks for, telling `observe` of each score.
@@ -63,11 +45,6 @@ impl Experiment {
     }
 }
 
-/// Whether one of these puts every training wearer on one machine.
-pub(crate) fn need_everyone(asked: &[Comparison]) -> bool {
-    [Comparison::AllLabels, Comparison::Pooled, Comparison::All].iter().any(|comparison| asked.contains(comparison))
-}
-
 enum Trial {
     Classical,
     LabelsOnly(Settings),
@@ -83,11 +60,9 @@ fn trials(settings: &Settings, recipe: &Recipe) -> Vec<(String, Trial)> {
         settings
     };
     let unprotected = |settings: &mut Settings| (settings.federation.epsilon, settings.federation.delta) = (None, None);
-    let asked = &settings.learning.compare;
     let mut trials = Vec::new();
     for &comparison in Comparison::value_variants() {
-        let implied = asked.contains(&Comparison::All) && comparison != Comparison::Unrounded;
-        if !asked.contains(&comparison) && !implied {
+        if !settings.learning.compares(comparison) {
             continue;
         }
         let name = spelling(comparison);

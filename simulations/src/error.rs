@@ -25,7 +25,7 @@ pub enum Error {
     #[error("--split random tests on windows of every wearer, so it cannot take --test-wearers")]
     TestWearersInRandomSplit,
     #[error(
-        "the run needs {needed} clients and has {clients}; label or test fewer wearers, change --partition or --cohort, \
+        "a federation needs {needed} clients, not {clients}; label or test fewer wearers, change --partition or --cohort, \
          or use `capmatch train`"
     )]
     TooFewClients { clients: usize, needed: usize },

@@ -5,23 +5,20 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use capmatch_client::site::Policy;
-use capmatch_client::student::contribute;
 use capmatch_coordinator::engine;
-use capmatch_coordinator::teacher::{Teacher, Verdict, private_recipe};
+use capmatch_coordinator::teacher::{Teacher, private_recipe};
+use capmatch_learn::Device;
 use capmatch_learn::federated::Recipe;
-use capmatch_learn::{Device, Model};
 use capmatch_privacy::Budget;
-use capmatch_signals::{Labelled, seeded};
-use rand::Rng;
+use capmatch_signals::Labelled;
 
-use crate::comparisons::need_everyone;
-use crate::options::{Settings, SplitKind};
+use crate::options::{Comparison, Settings, SplitKind};
 use crate::partition::{Clients, Context, Holding, Pool};
 use crate::population::Population;
 use crate::result::{NO_TRANSPORT, SIMULATED_TRANSPORT};
 use crate::scoring::TestSet;
 use crate::split::Split;
-use crate::{Control, Error, History, RoundFacts, simulator};
+use crate::{Control, Error, History, RoundFacts};
 
 pub struct Experiment {
     pub labelled: Labelled,
@@ -53,13 +50,6 @@ pub struct Protection {
     pub budget: Option<Budget>,
 }
 
-/// A run without its control.
-pub(crate) struct Learned {
-    pub model: Model,
-    pub history: History,
-    pub epsilon_spent: Option<f64>,
-}
-
 impl Experiment {
     pub fn new(population: &Arc<Population>, settings: &Settings, venue: Venue) -> Result<Self, Error> {
         let (learning, federation) = (&settings.learning, &settings.federation);
@@ -69,7 +59,8 @@ impl Experiment {
             return Err(Error::ScatteredWearers);
         }
         let wearers = population.names.len();
-        if population.is_made_on_demand() && (venue == Venue::OneMachine || need_everyone(&learning.compare)) {
+        let compares_pooled = learning.compares(Comparison::AllLabels) || learning.compares(Comparison::Pooled);
+        if population.is_made_on_demand() && (venue == Venue::OneMachine || compares_pooled) {
             return Err(Error::TooManyWearers { purpose: "training on one machine", wearers });
         }
         let split = Split::new(population, &learning.roles, learning.seed)?;
@@ -101,7 +92,8 @@ impl Experiment {
             labelled_holding,
             client_holdings,
         };
-        if venue == Venue::Federation {
+        // A comparison that cannot run must be refused now, or the run before it would be lost.
+        if venue == Venue::Federation || learning.compares(Comparison::PlainAveraging) {
             experiment.fit_to_cohort()?;
         }
         Ok(experiment)
@@ -151,40 +143,6 @@ impl Experiment {
         Some(format!(
             "{rounds} round{plural} of the private exchange, along {directions}, with noise multiplier {multiplier:.2}"
         ))
-    }
-
-    pub(crate) fn learn(&self, warm: Teacher, observe: &dyn Fn(&History)) -> Result<Learned, Error> {
-        let history = History::starting_at(self, warm.model());
-        observe(&history);
-        match self.venue {
-            Venue::Federation => simulator::simulate(self, warm, history, observe),
-            Venue::OneMachine => self.learn_pooled(warm, history, observe),
-        }
-    }
-
-    /// One student sees every unlabelled window, and nothing is rounded, masked or sent.
-    fn learn_pooled(
-        &self,
-        mut teacher: Teacher,
-        mut history: History,
-        observe: &dyn Fn(&History),
-    ) -> Result<Learned, Error> {
-        let everyone: Vec<_> =
-            (0..self.clients.len()).flat_map(|client| self.clients.wearers(client).into_owned()).collect();
-        let mut seeds = seeded(self.seed, "pooled student");
-        for _ in 0..self.recipe.rounds {
-            let mut facts = RoundFacts::default();
-            if everyone.is_empty() {
-                teacher.learn_alone()?;
-            } else if let Verdict::Discarded(reason) =
-                teacher.learn(&contribute(&teacher.lesson(), &everyone, seeds.next_u64())?, 1)?
-            {
-                facts.discarded = Some(reason);
-            }
-            history.record(self, teacher.model(), facts);
-            observe(&history);
-        }
-        Ok(Learned { model: teacher.model().clone(), history, epsilon_spent: None })
     }
 
     fn cohort(&self) -> usize {

@@ -35,6 +35,13 @@ pub struct RoundFacts {
 #[derive(Clone)]
 pub struct Control(pub(crate) History);
 
+/// A run without its control.
+pub(crate) struct Learned {
+    pub model: Model,
+    pub history: History,
+    pub epsilon_spent: Option<f64>,
+}
+
 /// A run that has ended.
 pub struct Outcome {
     pub model: Model,

@@ -1,16 +1,15 @@
 //! What a user can say about an experiment. The command line and sweep files share these definitions.
 
 use std::ops::RangeInclusive;
-use std::path::PathBuf;
 use std::sync::LazyLock;
 
 use capmatch_learn::federated::Recipe;
-use capmatch_signals::{ReadOptions, WindowOptions};
 use clap::{Args, ValueEnum};
 use serde_json::Value;
 
+use crate::Error;
 use crate::partition::Partition;
-use crate::{Comparison, Error};
+use crate::population::Source;
 
 /// One experiment, whole.
 #[derive(Args, Clone, Debug)]
@@ -48,18 +47,6 @@ pub struct Learning {
     /// Where the coordinator trains: auto, cpu or cuda[:N]
     #[arg(long, default_value = "auto", help_heading = "Method")]
     pub device: capmatch_learn::Device,
-}
-
-#[derive(Args, Clone, Debug)]
-#[command(next_help_heading = "Data")]
-pub struct Source {
-    /// A public set (its folder or zip), a folder of recordings, or synthetic:N for N made-up wearers
-    #[arg(long, value_name = "PATH", default_value = "synthetic", display_order = 0)]
-    pub data: PathBuf,
-    #[command(flatten)]
-    read: ReadOptions,
-    #[command(flatten)]
-    windows: WindowOptions,
 }
 
 #[derive(Args, Clone, Debug)]
@@ -153,6 +140,24 @@ pub enum SplitKind {
     Random,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub enum Comparison {
+    /// The better of a forest and a logistic regression, on the labels alone
+    Classical,
+    /// Every training window labelled: what the unlabelled data could be worth
+    AllLabels,
+    /// Self-trained clients, averaged
+    PlainAveraging,
+    /// The clients' windows on the coordinator's machine
+    Pooled,
+    /// The method with each part switched off in turn
+    Ablations,
+    /// All of the above
+    All,
+    /// The same rounds with sums in floating point, neither rounded nor masked, and without noise
+    Unrounded,
+}
+
 impl From<Learning> for Settings {
     fn from(learning: Learning) -> Self {
         Self { learning, federation: Federation::default(), conditions: Conditions::default() }
@@ -207,15 +212,14 @@ impl Settings {
 }
 
 impl Learning {
+    pub(crate) fn compares(&self, comparison: Comparison) -> bool {
+        self.compare.contains(&comparison)
+            || comparison != Comparison::Unrounded && self.compare.contains(&Comparison::All)
+    }
+
     /// Equal for experiments with the same labelled and test windows and the same seed. Sorts by data first.
     pub(crate) fn split_key(&self) -> (String, u64, String) {
         (format!("{:?}", self.source), self.seed, format!("{:?} {:?}", self.roles, self.device))
-    }
-}
-
-impl Source {
-    pub(crate) fn read_options(&self) -> ReadOptions {
-        ReadOptions { windows: self.windows.clone(), ..self.read.clone() }
     }
 }
 

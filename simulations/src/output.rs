@@ -49,7 +49,7 @@ pub(crate) fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
 }
 
 /// Keeps a name from being run as a formula when the table is opened in a spreadsheet.
-fn as_text(name: &str) -> Cow<'_, str> {
+pub fn as_text(name: &str) -> Cow<'_, str> {
     let formula = name.trim_start().starts_with(['=', '+', '-', '@']) && name.parse::<f64>().is_err();
     if formula { format!("'{name}").into() } else { name.into() }
 }

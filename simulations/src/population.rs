@@ -1,12 +1,11 @@
 //! Everyone in a data set, before anyone is given a role.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use capmatch_signals::{DataSet, Wearer, WindowFormat, Windows, read_data_set, synthetic};
+use capmatch_signals::{DataSet, ReadOptions, Wearer, WindowFormat, WindowOptions, Windows, read_data_set, synthetic};
 use rayon::prelude::*;
 
 use crate::Error;
-use crate::options::Source;
 
 /// A data set that has been read, or synthetic wearers who are made when they are needed.
 pub struct Population {
@@ -18,6 +17,18 @@ pub struct Population {
     pub(crate) synthetic: bool,
     pub(crate) warnings: Vec<String>,
     held: Option<Vec<Wearer>>,
+}
+
+#[derive(clap::Args, Clone, Debug)]
+#[command(next_help_heading = "Data")]
+pub struct Source {
+    /// A public set (its folder or zip), a folder of recordings, or synthetic:N for N made-up wearers
+    #[arg(long, value_name = "PATH", default_value = "synthetic", display_order = 0)]
+    pub data: PathBuf,
+    #[command(flatten)]
+    read: ReadOptions,
+    #[command(flatten)]
+    windows: WindowOptions,
 }
 
 impl Population {
@@ -58,6 +69,12 @@ impl Population {
             return Err(Error::TooManyWearers { purpose, wearers: members.len() });
         }
         Ok(members.par_iter().map(|&member| self.wearer(member)).collect())
+    }
+}
+
+impl Source {
+    fn read_options(&self) -> ReadOptions {
+        ReadOptions { windows: self.windows.clone(), ..self.read.clone() }
     }
 }
 

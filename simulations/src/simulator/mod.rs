@@ -14,7 +14,7 @@ use capmatch_proto::v1::{Instruction, Reply, Transfer};
 use self::clients::Clients;
 use self::clock::Clock;
 use self::conditions::{COORDINATOR_TIME, Weather};
-use crate::experiment::Learned;
+use crate::history::Learned;
 use crate::{Error, Experiment, History};
 
 pub(crate) fn simulate(

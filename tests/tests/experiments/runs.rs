@@ -88,6 +88,8 @@ fn mistakes_are_named_and_leave_nothing_behind() {
         assert!(refusal.contains(cause), "{options}: {refusal}");
         assert_eq!(bench.entries(""), ["data"], "{options}");
     }
+    let refusal = bench.quick("train --data synthetic:4 --compare all").is_refused();
+    assert!(refusal.contains("needs 3 clients") && !refusal.contains("Training"), "{refusal}");
 }
 
 #[test]
