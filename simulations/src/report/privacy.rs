@@ -2,10 +2,9 @@
 
 use capmatch_learn::federated::Exchange;
 
-use super::run::Facts;
 use crate::{Experiment, RunResult};
 
-pub(super) fn facts(experiment: &Experiment, result: &RunResult) -> Facts {
+pub(super) fn facts(experiment: &Experiment, result: &RunResult) -> Vec<(&'static str, String)> {
     if !result.is_federated() {
         return vec![("Protection", "None. Whoever runs this holds everyone's recordings.".into())];
     }

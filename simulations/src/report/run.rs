@@ -65,7 +65,7 @@ struct WearerRow<'a> {
     control_at: f64,
 }
 
-pub(super) type Facts = Vec<(&'static str, String)>;
+type Facts = Vec<(&'static str, String)>;
 
 fn confusion(experiment: &Experiment, outcome: &Outcome) -> Heat {
     let classes = &experiment.test.classes;
