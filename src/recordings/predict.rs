@@ -70,8 +70,7 @@ fn print_windows(track: &Track, classes: &[usize], model: &Model) -> io::Result<
 
 /// Quoted if it has to be, and never a formula.
 pub fn csv_cell(text: &str) -> String {
-    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
-    let text = if is_formula { format!("'{text}") } else { text.into() };
+    let text = capmatch_simulations::as_text(text).into_owned();
     if text.contains([',', ';', '"', '\t', '\r', '\n']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
 }
 
