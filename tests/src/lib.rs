@@ -8,6 +8,6 @@ mod study;
 
 pub use binaries::{capmatch, capmatch_client};
 pub use finish::{Finish, Printed};
-pub use port::Port;
+pub use port::{Port, once_free};
 pub use running::{Running, signal, wait_for};
 pub use study::{TestStudy, record};

@@ -2,7 +2,10 @@
 
 use std::env;
 use std::fs::File;
+use std::io;
 use std::net::{SocketAddr, TcpListener, UdpSocket};
+
+use crate::wait_for;
 
 pub struct Port {
     pub address: SocketAddr,
@@ -21,4 +24,10 @@ impl Port {
         };
         (21_000..22_000).find_map(reserve).expect("a free port")
     }
+}
+
+/// Binds a reserved port. A socket that was just closed lives on in any child that another test is starting.
+#[track_caller]
+pub fn once_free<T>(mut bind: impl FnMut() -> io::Result<T>) -> T {
+    wait_for("the port to be free", || bind().ok())
 }

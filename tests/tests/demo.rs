@@ -5,7 +5,7 @@ use std::net::TcpListener;
 use std::path::Path;
 use std::process::Command;
 
-use capmatch_tests::{Finish, Port, capmatch};
+use capmatch_tests::{Finish, Port, capmatch, once_free};
 
 /// A run of a few steps with four clients. Its scratch folder, if any, is made in `folder/scratch`.
 fn quick(verb: &str, folder: &Path, out: &str, options: &[&str]) -> Command {
@@ -51,7 +51,7 @@ fn demo_and_simulate_give_one_model_bit_for_bit() {
 #[test]
 fn a_port_in_use_is_named_and_nothing_is_written() {
     let (folder, port) = (tempfile::tempdir().unwrap(), Port::reserve());
-    let _holder = TcpListener::bind(port.address).unwrap();
+    let _holder = once_free(|| TcpListener::bind(port.address));
     let refusal = quick("demo", folder.path(), "out", &["--port", &port.address.port().to_string()]).is_refused();
     assert!(refusal.contains(&format!("{}: the TCP port is already in use", port.address)), "{refusal}");
     assert!(!folder.path().join("out").exists() && scratch_is_empty(folder.path()));

@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::time::Duration;
 
-use capmatch_tests::{Finish, Port, Running, TestStudy, wait_for};
+use capmatch_tests::{Finish, Port, Running, TestStudy, once_free, wait_for};
 
 fn serve(study: &TestStudy, options: &[&str]) -> (Running, String) {
     let coordinator = Running::start(study.command("serve").arg("--threads=1").args(options));
@@ -89,7 +89,7 @@ fn beyond_loopback_a_password_is_needed_and_checked() {
 #[test]
 fn a_chosen_port_that_is_taken_is_named() {
     let (study, port) = (TestStudy::new(1, &[]), Port::reserve());
-    let _taken = std::net::TcpListener::bind(port.address).unwrap();
+    let _taken = once_free(|| std::net::TcpListener::bind(port.address));
     let refusal = study.command("serve").arg(format!("--dashboard={}", port.address)).is_refused();
     assert!(refusal.contains(&port.address.to_string()), "{refusal}");
 }

@@ -4,7 +4,7 @@ use std::fs;
 use std::net::{TcpListener, UdpSocket};
 use std::process::Command;
 
-use capmatch_tests::{Finish, TestStudy, capmatch};
+use capmatch_tests::{Finish, TestStudy, capmatch, once_free};
 
 use crate::FEATURES;
 
@@ -44,10 +44,10 @@ fn init_leaves_nothing_behind_when_it_refuses() {
 fn a_port_in_use_is_named_and_status_shows_why_the_coordinator_stopped() {
     let study = TestStudy::new(1, FEATURES);
     let address = study.port.address;
-    let tcp = TcpListener::bind(address).unwrap();
+    let tcp = once_free(|| TcpListener::bind(address));
     assert_refused(&mut study.command("serve"), &format!("{address}: the TCP port is already in use"));
     drop(tcp);
-    let _udp = UdpSocket::bind(address).unwrap();
+    let _udp = once_free(|| UdpSocket::bind(address));
     assert_refused(&mut study.command("serve"), &format!("{address}: the UDP port is already in use"));
     let status = study.status();
     assert!(status["phase"] == "stopped" && status["trouble"].as_str().unwrap().contains("in use"), "{status}");

@@ -6,7 +6,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use capmatch_tests::Port;
+use capmatch_tests::{Port, once_free};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, copy, copy_bidirectional, sink};
 use tokio::net::{TcpListener, TcpStream, UdpSocket};
 use tokio::runtime::{Builder, Runtime};
@@ -39,7 +39,7 @@ impl Relay {
 
     pub fn udp(from: &Port, to: &Port) -> Self {
         let (runtime, to) = (runtime(), to.address);
-        let near = Arc::new(runtime.block_on(UdpSocket::bind(from.address)).unwrap());
+        let near = Arc::new(once_free(|| runtime.block_on(UdpSocket::bind(from.address))));
         runtime.spawn(async move {
             let (mut callers, mut packet) = (HashMap::new(), vec![0; 1 << 16]);
             while let Ok((length, caller)) = near.recv_from(&mut packet).await {
@@ -59,7 +59,7 @@ impl Relay {
         F: Future<Output = io::Result<u64>> + Send + 'static,
     {
         let (runtime, to) = (runtime(), to.address);
-        let listener = runtime.block_on(TcpListener::bind(from.address)).unwrap();
+        let listener = once_free(|| runtime.block_on(TcpListener::bind(from.address)));
         runtime.spawn(async move {
             while let Ok((near, _)) = listener.accept().await {
                 let _ = near.set_nodelay(true);
