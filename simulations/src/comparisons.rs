@@ -56,6 +56,7 @@ enum Trial {
 fn trials(settings: &Settings, recipe: &Recipe) -> Vec<(String, Trial)> {
     let changed = |change: &dyn Fn(&mut Settings)| {
         let mut settings = settings.clone();
+        settings.learning.compare.clear();
         change(&mut settings);
         settings
     };
