@@ -59,5 +59,5 @@ const POOLED_SAY: f32 = 0.03;
 const ANCHOR_SAY: f32 = 0.014;
 /// The chance that a window's evidence is plain wrong, which lets its neighbours outvote it.
 const DOUBT: f32 = 0.001;
-/// A window this many typical distances from its class counts half: it may be an activity that has no label.
+/// A window this many typical distances from its class counts half, as it is often mislabelled.
 const FAR: f32 = 4.0;
