@@ -1,0 +1,1 @@
+//! Verified, cached downloads of public data sets and pretrained models.

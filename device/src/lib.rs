@@ -1,0 +1,1 @@
+//! The C interface for phones and edge nodes.

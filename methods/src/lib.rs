@@ -1,0 +1,1 @@
+//! The papers' methods, for training on one machine.
