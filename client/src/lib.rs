@@ -4,7 +4,7 @@ pub mod agent;
 mod check;
 pub mod command;
 mod error;
-mod live;
+pub mod live;
 pub mod membership;
 pub mod participant;
 pub mod site;

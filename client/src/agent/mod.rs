@@ -1,5 +1,6 @@
 //! The running client: the participant, driven by a connection, the site's folder and its recordings.
 
+mod news;
 mod recordings;
 mod session;
 mod transfers;
@@ -17,6 +18,8 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{Instant, sleep_until, timeout};
 use tracing::{Instrument, Span, info, info_span, warn};
 
+pub use news::News;
+use news::Reporter;
 pub use recordings::Recordings;
 
 use crate::ClientError;
@@ -26,6 +29,15 @@ use crate::site::{Entry, Holdings, Site};
 
 /// Takes part in the study that `folder` has joined, until its run is over.
 pub async fn run(folder: &Path, recordings: Recordings) -> Result<(), ClientError> {
+    run_and_tell(folder, recordings, Box::new(drop)).await
+}
+
+/// As [`run`], for an app that shows how it goes. Dropping the future is as safe as ending the process.
+pub async fn run_and_tell(
+    folder: &Path,
+    recordings: Recordings,
+    tell: Box<dyn Fn(News) + Send>,
+) -> Result<(), ClientError> {
     let membership = Membership::load(folder)?;
     let site = Site::open(folder)?;
     let participant =
@@ -46,6 +58,7 @@ pub async fn run(folder: &Path, recordings: Recordings) -> Result<(), ClientErro
         traceparent: String::new(),
         tasks,
         transfers: Vec::new(),
+        reporter: Reporter::new(tell),
     };
     let started = Instant::now();
     loop {
@@ -85,6 +98,7 @@ struct Agent {
     traceparent: String,
     tasks: JoinSet<Event>,
     transfers: Vec<(Transfer, AbortHandle)>,
+    reporter: Reporter,
 }
 
 enum Event {
@@ -92,6 +106,7 @@ enum Event {
     Instructed(Downstream),
     Renewed(Certificate),
     Disconnected(Fault),
+    Unreachable(Fault),
     TurnedAway(Fault),
     Surveyed(Result<Arc<[Unlabelled]>, capmatch_signals::Error>),
     Worked(Done),
@@ -100,6 +115,7 @@ enum Event {
 
 impl Agent {
     fn handle(&mut self, event: Event) -> Result<(), ClientError> {
+        self.reporter.handle_event(&event);
         match event {
             Event::Connected(replies, route) => {
                 let coordinator = self.membership.address.to_string();
@@ -126,6 +142,7 @@ impl Agent {
                 self.replies = None;
                 self.site.record(&Entry::Disconnected { reason: fault.to_string() })?;
             }
+            Event::Unreachable(fault) => warn!(%fault, "cannot reach the coordinator; trying again"),
             Event::TurnedAway(fault) => {
                 self.site.record(&Entry::Disconnected { reason: fault.to_string() })?;
                 return Err(fault.into());
@@ -173,6 +190,7 @@ impl Agent {
                         warn!(round, reason, "declined");
                     }
                     self.site.record(&entry)?;
+                    self.reporter.handle_entry(&entry);
                 }
                 Action::Ended(outcome) => return Ok(Some(outcome)),
             }

@@ -42,8 +42,8 @@ pub async fn keep(
         match fault {
             Some(fault) if fault.is_final() => return Event::TurnedAway(fault),
             Some(fault) if fault.to_string() != reported => {
-                warn!(%fault, "cannot reach the coordinator; trying again");
                 reported = fault.to_string();
+                let _ = events.send(Event::Unreachable(fault)).await;
             }
             _ => {}
         }

@@ -8,3 +8,4 @@ mod monitor;
 mod queue;
 
 pub use command::Watch;
+pub use monitor::{Care, Event, Monitor, MonitorError};

@@ -36,7 +36,8 @@ fn a_failure_names_its_cause_and_leaves_the_old_file_alone() {
     ] {
         let url = format!("http://{}/{page}", serve(requests));
         let patience = if page == "stalled" { Duration::from_millis(200) } else { PATIENCE };
-        let fault = Download { url: &url, most_bytes, sha256 }.fetch(None, patience, &path, &mut |_, _| {}).unwrap_err();
+        let fault =
+            Download { url: &url, most_bytes, sha256 }.fetch(None, patience, &path, &mut |_, _| {}).unwrap_err();
         assert!(fault.to_string().contains(words), "{page}: {fault}");
         assert_eq!(fs::read(&path).unwrap(), b"old");
         assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);

@@ -20,7 +20,7 @@ mod windows;
 mod workbook;
 
 pub use data_set::{DataSet, Labelled, Unlabelled, Wearer};
-pub use descriptors::Describer;
+pub use descriptors::{Describer, Plan as DescriptorPlan};
 pub use error::{Error, Fault, Result};
 pub use folder::{Overview, Skipped, inspect_data_set, is_data_set, read_data_set, read_unlabelled};
 pub use format::WindowFormat;

@@ -6,7 +6,8 @@
 //! | Pairs of channels | correlations; which leads at a short lag; which leads at a long lag |
 //! | Gravity's frame | products of gravity's direction; then, of each sensor's parts along and across gravity, log deviations, skews, correlations, and all correlations at the short lag |
 //!
-//! Models are trained on these numbers, so changing any needs a new version of the model file.
+//! Models are trained on these numbers, so changing any needs a new version of the model file. `capmatch-onnx`
+//! computes them a second time, and its tests fail if the two part ways.
 
 mod lanes;
 mod plan;
@@ -19,7 +20,7 @@ use std::sync::Arc;
 use pulp::{Arch, Simd, WithSimd};
 
 use self::lanes::{Lanes, MOST_LANES};
-use self::plan::Plan;
+pub use self::plan::Plan;
 use self::series::{LAGS_AT_ONCE, PER_SERIES};
 use crate::WindowFormat;
 

@@ -16,9 +16,9 @@ pub struct Plan {
     /// Lags at which series are compared with each other: none, short and long.
     pub cross_lags: [usize; 3],
     /// A sorting network: order each pair in turn.
-    pub comparators: Vec<[u16; 2]>,
+    pub(super) comparators: Vec<[u16; 2]>,
     /// Hann-weighted cosines and sines, `[block of bins, time 1..=length/2]`.
-    pub fourier: Vec<[[f32; 2]; BINS_AT_ONCE]>,
+    pub(super) fourier: Vec<[[f32; 2]; BINS_AT_ONCE]>,
 }
 
 impl Plan {
