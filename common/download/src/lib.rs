@@ -44,6 +44,9 @@ impl Download<'_> {
         if self.sha256.is_some_and(|expected| has_hash(path, expected)) {
             return Ok(());
         }
+        if !self.has_scheme("http") && !self.has_scheme("https") {
+            return Err(Fault::Address);
+        }
         let cannot_write = |cause| Fault::Write { path: path.into(), cause };
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         fs::create_dir_all(folder).map_err(cannot_write)?;
@@ -78,6 +81,10 @@ impl Download<'_> {
         file.persist(path).map(drop).map_err(|error| cannot_write(error.error))
     }
 
+    fn has_scheme(&self, name: &str) -> bool {
+        self.url.split_once("://").is_some_and(|(scheme, _)| scheme.eq_ignore_ascii_case(name))
+    }
+
     fn agent(&self, proxy: Option<Proxy>, patience: Duration) -> Agent {
         let tls = TlsConfig::builder()
             .root_certs(RootCerts::PlatformVerifier)
@@ -87,7 +94,7 @@ impl Download<'_> {
             .proxy(proxy)
             .user_agent(concat!("capmatch/", env!("CARGO_PKG_VERSION")))
             .http_status_as_error(false)
-            .https_only(self.url.get(..6).is_some_and(|scheme| scheme.eq_ignore_ascii_case("https:")))
+            .https_only(self.has_scheme("https"))
             .timeout_resolve(Some(patience))
             .timeout_connect(Some(patience))
             .timeout_send_request(Some(patience))

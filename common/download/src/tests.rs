@@ -47,7 +47,8 @@ fn a_failure_names_its_cause_and_leaves_the_old_file_alone() {
 #[test]
 fn what_is_no_address_is_refused_and_a_password_is_not_repeated() {
     let folder = tempfile::tempdir().unwrap();
-    for url in ["", "no address", "/data.zip", "ftp://127.0.0.1/data.zip", "httpé"] {
+    let server = serve(1);
+    for url in ["", "/data.zip", "httpé", &format!("ftp://{server}/abc"), &format!("http://{server}/a b")] {
         let download = Download { url, most_bytes: 1, sha256: None };
         let fault = download.fetch(None, PATIENCE, &folder.path().join("file"), &mut |_, _| {}).unwrap_err();
         assert!(matches!(fault, Fault::Address), "{url}: {fault}");
@@ -66,8 +67,7 @@ fn the_environments_proxy_is_used() {
     let origin = TcpListener::bind("127.0.0.1:0").unwrap();
     let output = Command::new(env::current_exe().unwrap())
         .arg("the_environments_proxy_is_used")
-        .env_remove("NO_PROXY")
-        .env_remove("no_proxy")
+        .env_clear()
         .env("ALL_PROXY", format!("http://{}", serve(1)))
         .env("CAPMATCH_TEST_URL", format!("http://{}/abc", origin.local_addr().unwrap()))
         .output()
