@@ -4,9 +4,10 @@ mod error;
 #[cfg(test)]
 mod tests;
 
+use std::env;
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -26,10 +27,11 @@ pub struct Download<'a> {
 }
 
 impl Download<'_> {
-    /// Makes the folder if need be. `progress` hears the bytes so far, and the total if the server states it.
+    /// Returns the file's SHA-256, and makes its folder if need be.
     ///
+    /// `progress` hears the bytes so far, and the total if the server states it.
     /// It trusts the system's authorities, and heeds `ALL_PROXY`, `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`.
-    pub fn to_file(&self, path: &Path, mut progress: impl FnMut(u64, Option<u64>)) -> Result<(), Error> {
+    pub fn to_file(&self, path: &Path, mut progress: impl FnMut(u64, Option<u64>)) -> Result<String, Error> {
         let fetched = self.fetch(Proxy::try_from_env(), PATIENCE, path, &mut progress);
         fetched.map_err(|fault| Error::new(self.url, fault))
     }
@@ -40,9 +42,9 @@ impl Download<'_> {
         patience: Duration,
         path: &Path,
         progress: &mut dyn FnMut(u64, Option<u64>),
-    ) -> Result<(), Fault> {
-        if self.sha256.is_some_and(|expected| has_hash(path, expected)) {
-            return Ok(());
+    ) -> Result<String, Fault> {
+        if let Some(expected) = self.sha256.filter(|expected| has_hash(path, expected)) {
+            return Ok(expected.to_ascii_lowercase());
         }
         if !self.has_scheme("http") && !self.has_scheme("https") {
             return Err(Fault::Address);
@@ -78,7 +80,8 @@ impl Download<'_> {
             return Err(Fault::OtherHash { expected: expected.into(), found });
         }
         file.as_file().sync_all().map_err(cannot_write)?;
-        file.persist(path).map(drop).map_err(|error| cannot_write(error.error))
+        file.persist(path).map_err(|error| cannot_write(error.error))?;
+        Ok(found)
     }
 
     fn has_scheme(&self, name: &str) -> bool {
@@ -104,6 +107,12 @@ impl Download<'_> {
             .build()
             .new_agent()
     }
+}
+
+/// Where downloads are kept: `capmatch` in `XDG_CACHE_HOME`, or else in `~/.cache`. It may not exist yet.
+pub fn cache_folder() -> Option<PathBuf> {
+    let chosen = env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|folder| folder.is_absolute());
+    Some(chosen.or_else(|| Some(env::home_dir()?.join(".cache")))?.join("capmatch"))
 }
 
 fn has_hash(path: &Path, expected: &str) -> bool {

@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader};
 use std::net::{SocketAddr, TcpListener};
 use std::process::Command;
-use std::{env, thread};
+use std::thread;
 
 use super::*;
 
@@ -13,10 +13,11 @@ fn a_file_arrives_through_a_redirect_and_is_not_fetched_twice() {
     let path = folder.path().join("new/file");
     let download = Download { url: &url, most_bytes: 3, sha256: Some(SHA256_OF_ABC) };
     let mut heard = Vec::new();
-    download.fetch(None, PATIENCE, &path, &mut |done, total| heard.push((done, total))).unwrap();
+    let hash = download.fetch(None, PATIENCE, &path, &mut |done, total| heard.push((done, total)));
+    assert_eq!(hash.unwrap(), SHA256_OF_ABC);
     assert_eq!(fs::read(&path).unwrap(), b"abc");
     assert_eq!((heard[0], heard[heard.len() - 1]), ((0, Some(3)), (3, Some(3))));
-    download.fetch(None, PATIENCE, &path, &mut |_, _| panic!("fetched again")).unwrap();
+    assert_eq!(download.fetch(None, PATIENCE, &path, &mut |_, _| panic!("fetched again")).unwrap(), SHA256_OF_ABC);
 }
 
 #[test]
@@ -56,18 +57,20 @@ fn what_is_no_address_is_refused_and_a_password_is_not_repeated() {
     assert_eq!(Error::new("https://ada:secret@mirror/a@b", Fault::Silent).url, "https://mirror/a@b");
 }
 
-/// Runs itself again in a process with the variable set. The origin is a listener that never answers.
+/// Runs itself again in a process with the variables set. The origin is a listener that never answers.
 #[test]
-fn the_environments_proxy_is_used() {
+fn the_environment_names_the_proxy_and_the_cache() {
     if let Ok(url) = env::var("CAPMATCH_TEST_URL") {
         let folder = tempfile::tempdir().unwrap();
         let download = Download { url: &url, most_bytes: 3, sha256: Some(SHA256_OF_ABC) };
-        return download.to_file(&folder.path().join("file"), |_, _| {}).unwrap();
+        download.to_file(&folder.path().join("file"), |_, _| {}).unwrap();
+        return assert_eq!(cache_folder().unwrap(), Path::new("/cache/capmatch"));
     }
     let origin = TcpListener::bind("127.0.0.1:0").unwrap();
     let output = Command::new(env::current_exe().unwrap())
-        .arg("the_environments_proxy_is_used")
+        .arg("the_environment_names_the_proxy_and_the_cache")
         .env_clear()
+        .env("XDG_CACHE_HOME", "/cache")
         .env("ALL_PROXY", format!("http://{}", serve(1)))
         .env("CAPMATCH_TEST_URL", format!("http://{}/abc", origin.local_addr().unwrap()))
         .output()
