@@ -119,7 +119,7 @@ fn print(report: &Report, json: bool) -> io::Result<()> {
 }
 
 /// Does not wait for learning that nobody wants any more.
-fn block_on<T>(work: impl Future<Output = T>) -> io::Result<T> {
+pub fn block_on<T>(work: impl Future<Output = T>) -> io::Result<T> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let value = runtime.block_on(work);
     runtime.shutdown_background();

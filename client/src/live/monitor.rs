@@ -7,12 +7,13 @@ use std::collections::VecDeque;
 
 use capmatch_learn::{Model, Recogniser};
 use capmatch_signals::{Cutter, Sample, WindowFormat};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::falls;
 
 /// What to watch out for.
-#[derive(clap::Args, Default)]
+#[derive(clap::Args, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 #[command(next_help_heading = "Care (this is not a medical device)", about = None, long_about = None)]
 pub struct Care {
     /// Detect falls all the time

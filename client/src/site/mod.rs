@@ -107,6 +107,12 @@ fn lock(folder: &Path) -> Result<File, SiteError> {
     match file.try_lock() {
         Ok(()) => Ok(file),
         Err(TryLockError::WouldBlock) => Err(SiteError::InUse { folder: folder.into() }),
+        // Rust 1.95 cannot lock a file on Android, where the C interface keeps an app to one handle for each folder.
+        Err(TryLockError::Error(source))
+            if cfg!(target_os = "android") && source.kind() == io::ErrorKind::Unsupported =>
+        {
+            Ok(file)
+        }
         Err(TryLockError::Error(source)) => Err(SiteError::File { path, source }),
     }
 }
