@@ -1,4 +1,4 @@
-//! The files under a path, whether on disk, gzipped, or inside zip archives. Nothing is unpacked under its own name.
+//! The files under a path, whether on disk, gzipped, or inside archives. Nothing is unpacked under its own name.
 
 use std::cmp::Ordering;
 use std::fs::{self, File};
@@ -13,7 +13,7 @@ use tempfile::{NamedTempFile, TempPath};
 use zip::{CompressionMethod, ZipArchive};
 
 use crate::error::InFile;
-use crate::{Fault, Result, workbook};
+use crate::{Fault, Result, tar, workbook};
 
 pub type Stream = Box<dyn Read + Send>;
 
@@ -28,12 +28,15 @@ pub struct Source {
 
 /// The files at or under `path`, in natural order, without hidden ones.
 ///
-/// An archive inside a folder that cannot be read is listed as a file that fails to open.
+/// An archive inside a folder that cannot be read is listed as a file that fails to open. A tar archive is
+/// opened only if it is `path` itself.
 pub fn list(path: &Path) -> Result<Vec<Source>> {
     let mut sources = Vec::new();
     let kind = fs::metadata(path).in_file(path)?;
     if kind.is_dir() {
         walk(path, 0, &mut sources).in_file(path)?;
+    } else if tar::is_named_as_one(path) {
+        Source::on_disk(path).expand_tar(&mut sources).in_file(path)?;
     } else if kind.is_file() {
         Source::on_disk(path).expand(0, &mut sources).in_file(path)?;
     } else {
@@ -146,18 +149,13 @@ impl Source {
         }
         for index in 0..archive.len() {
             let entry = archive.by_index_raw(index)?;
-            let name = entry.name()?.replace('\\', "/");
-            let parts = || name.split('/').filter(|part| !matches!(*part, "" | "." | ".."));
-            if entry.is_dir() || parts().any(is_hidden) {
-                continue;
-            }
+            let Some(path) = self.path_of(&entry.name()?).filter(|_| !entry.is_dir()) else { continue };
             let place = Entry {
                 start: entry.data_start().ok_or(Fault::UnreadableArchive)?,
                 packed: entry.compressed_size(),
                 method: (!entry.encrypted()).then(|| entry.compression()),
-                checksum: entry.crc32(),
+                checksum: Some(entry.crc32()),
             };
-            let path = self.path.join(parts().collect::<PathBuf>());
             let source = Self { path, stored: self.stored.clone(), entry: Some(place) };
             if ["zip", "xlsx"].iter().any(|extension| has_extension(&source.path, extension)) && depth < DEEPEST_ARCHIVE
             {
@@ -168,6 +166,25 @@ impl Source {
             check_count(sources)?;
         }
         Ok(())
+    }
+
+    fn expand_tar(self, sources: &mut Vec<Source>) -> Result<(), Fault> {
+        let mut file = NamedTempFile::new()?;
+        io::copy(&mut self.open()?, &mut file)?;
+        let (file, path) = file.into_parts();
+        let stored = Stored::Spooled(Arc::new(path));
+        tar::for_each_file(file, |name, bytes| {
+            let method = Some(CompressionMethod::Stored);
+            let entry = Some(Entry { start: bytes.start, packed: bytes.end - bytes.start, method, checksum: None });
+            sources.extend(self.path_of(name).map(|path| Self { path, stored: stored.clone(), entry }));
+            check_count(sources)
+        })
+    }
+
+    /// Of an entry of this archive, unless it is hidden.
+    fn path_of(&self, entry: &str) -> Option<PathBuf> {
+        let parts = || entry.split(['/', '\\']).filter(|part| !matches!(*part, "" | "." | ".."));
+        (!parts().any(is_hidden)).then(|| self.path.join(parts().collect::<PathBuf>()))
     }
 }
 
@@ -185,7 +202,7 @@ struct Entry {
     packed: u64,
     /// None if encrypted.
     method: Option<CompressionMethod>,
-    checksum: u32,
+    checksum: Option<u32>,
 }
 
 fn walk(folder: &Path, depth: usize, sources: &mut Vec<Source>) -> Result<(), Fault> {
@@ -250,13 +267,13 @@ impl Read for Capped {
 
 struct Checked {
     stream: CrcReader<Stream>,
-    checksum: u32,
+    checksum: Option<u32>,
 }
 
 impl Read for Checked {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.stream.read(buffer)?;
-        if count == 0 && !buffer.is_empty() && self.stream.crc().sum() != self.checksum {
+        if count == 0 && !buffer.is_empty() && self.checksum.is_some_and(|sum| sum != self.stream.crc().sum()) {
             return Err(io::Error::new(io::ErrorKind::InvalidData, "wrong checksum"));
         }
         Ok(count)

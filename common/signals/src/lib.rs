@@ -13,6 +13,7 @@ mod public;
 mod random;
 mod rotation;
 pub mod synthetic;
+mod tar;
 #[cfg(test)]
 mod testing;
 mod views;

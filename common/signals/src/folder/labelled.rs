@@ -64,11 +64,7 @@ enum Keep {
 
 fn read(path: &Path, options: &ReadOptions, keep: Keep) -> Result<DataSet> {
     let sources = files::list(path)?;
-    if let Some(mut data) = public::read(path, &sources)? {
-        if options.windows != Default::default() || options.rate_hz.is_some() {
-            data.warnings
-                .push(format!("{} is always cut alike, so --rate, --window and --channels are not used", data.name));
-        }
+    if let Some(data) = public::read(path, &sources, options)? {
         return Ok(data);
     }
     let stated = stated_channels(options);
@@ -113,7 +109,7 @@ fn read(path: &Path, options: &ReadOptions, keep: Keep) -> Result<DataSet> {
 }
 
 /// `--channels`, with each sensor spelled out as its three axes.
-fn stated_channels(options: &ReadOptions) -> Vec<String> {
+pub(crate) fn stated_channels(options: &ReadOptions) -> Vec<String> {
     let spell = |name: &String| {
         let name = name.trim().to_lowercase();
         Sensor::ALL.into_iter().find(|sensor| sensor.name() == name).map_or(vec![name], axes)

@@ -8,6 +8,7 @@ mod unlabelled;
 
 use std::path::{Component, Path};
 
+pub(crate) use self::labelled::stated_channels;
 pub use self::labelled::{Overview, inspect_data_set, read_data_set};
 pub use self::unlabelled::{Skipped, read_unlabelled};
 use crate::files::{self, Source, has_extension, natural_order};

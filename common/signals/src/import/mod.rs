@@ -17,7 +17,7 @@ pub mod labels;
 mod layout;
 pub mod pace;
 pub mod recording;
-mod resample;
+pub mod resample;
 mod rows;
 pub mod sample;
 pub mod samples;

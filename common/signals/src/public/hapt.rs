@@ -21,7 +21,7 @@ pub(super) fn read(layout: &Layout) -> Result<DataSet> {
     let mut wearers = BTreeMap::new();
     for (source, sensors) in files.iter().zip(recordings) {
         let sensors = sensors?;
-        let &[experiment, user] = &numbers_in(source)[..] else {
+        let &[experiment, user] = &numbers_in(&source.path)[..] else {
             return Err(
                 Fault::unexpected("a name like acc_exp01_user01.txt", source.name().as_bytes()).at(&source.path)
             );

@@ -27,7 +27,7 @@ pub(super) fn read(layout: &Layout) -> Result<DataSet> {
     let by_wearer = |sensor: &str| -> BTreeMap<u32, &Source> {
         layout
             .folder(&format!("raw/watch/{sensor}"))
-            .filter_map(|source| Some((*numbers_in(source).first()?, source)))
+            .filter_map(|source| Some((*numbers_in(&source.path).first()?, source)))
             .collect()
     };
     let (accelerometers, gyroscopes) = (by_wearer("accel"), by_wearer("gyro"));

@@ -1,5 +1,8 @@
 //! Each layout in miniature.
 
+mod arrays;
+mod recordings;
+
 use std::fs;
 use std::path::Path;
 
@@ -71,7 +74,7 @@ fn wisdm_follows_time_and_no_label_moves_a_window() {
     assert_eq!(relabelled.wearers[0].windows, wearer.windows);
 }
 
-fn read(files: &[(String, String)]) -> Result<DataSet> {
+fn read(files: &[(impl AsRef<str>, impl AsRef<[u8]>)]) -> Result<DataSet> {
     read_path(write_files(files).path())
 }
 
