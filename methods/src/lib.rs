@@ -1,1 +1,21 @@
 //! The papers' methods, for training on one machine.
+//!
+//! A method is one file that implements `Method`, and one line in `catalogue.rs`.
+
+mod batches;
+mod catalogue;
+mod classifier;
+mod error;
+mod method;
+mod model_file;
+mod rivals;
+mod scale;
+mod task;
+#[cfg(test)]
+mod tests;
+
+pub use catalogue::METHODS;
+pub use classifier::Classifier;
+pub use error::{Error, Result};
+pub use method::{Entry, Recipe};
+pub use task::Task;
