@@ -1,13 +1,20 @@
 //! Every method, and every kind of network that a model file can hold.
 
 use crate::classifier::Loader;
-use crate::{Entry, rivals};
+use crate::{Entry, capmatch_paper, rivals};
 
 /// In the order of `--help`.
 pub static METHODS: &[Entry] = &[
     // The CapMatch paper
+    Entry::of::<capmatch_paper::CapmatchPaper>(),
     Entry::of::<rivals::Supervised>(),
+    Entry::of::<rivals::PseudoLabel>(),
+    Entry::of::<rivals::SelfTraining>(),
+    Entry::of::<rivals::FixMatch>(),
+    Entry::of::<rivals::FlexMatch>(),
+    Entry::of::<rivals::MixMatch>(),
+    Entry::of::<rivals::Uda>(),
 ];
 
 /// By the `architecture` in a file's metadata. The default network is not here, since `capmatch_learn` reads it.
-pub(crate) static ARCHITECTURES: &[(&str, Loader)] = &[];
+pub(crate) static ARCHITECTURES: &[(&str, Loader)] = &[(capmatch_paper::ARCHITECTURE, capmatch_paper::load)];

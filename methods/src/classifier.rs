@@ -94,20 +94,17 @@ impl Classifier {
         }
     }
 
-    /// The model, if its network is the default one, which clients and devices run.
-    pub fn as_default(&self) -> Option<&Model> {
-        match &self.0 {
-            Kind::Default(model) => Some(model),
-            Kind::Other { .. } => None,
-        }
-    }
-
     /// `[window, class]`, each window judged alone. The windows must have the model's format.
     pub fn probabilities(&self, windows: &Windows) -> Result<Vec<f32>> {
         let chunks: Vec<Vec<f32>> = match &self.0 {
             Kind::Default(model) => (model.describe(windows).par_chunks(CHUNK * model.network.architecture().inputs))
                 .map(|rows| {
-                    model.network.lengths(rows).chunks(model.classes.len()).flat_map(Prediction::probabilities).collect()
+                    model
+                        .network
+                        .lengths(rows)
+                        .chunks(model.classes.len())
+                        .flat_map(Prediction::probabilities)
+                        .collect()
                 })
                 .collect(),
             Kind::Other { scorer, .. } => {

@@ -3,13 +3,16 @@
 //! A method is one file that implements `Method`, and one line in `catalogue.rs`.
 
 mod batches;
+mod capmatch_paper;
 mod catalogue;
 mod classifier;
 mod error;
 mod method;
 mod model_file;
+mod objective;
 mod rivals;
 mod scale;
+mod student;
 mod task;
 #[cfg(test)]
 mod tests;
@@ -18,4 +21,5 @@ pub use catalogue::METHODS;
 pub use classifier::Classifier;
 pub use error::{Error, Result};
 pub use method::{Entry, Recipe};
+pub use student::Student;
 pub use task::Task;

@@ -5,7 +5,8 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 use crate::error::check_range;
-use crate::{Classifier, Error, Result, Task};
+use crate::objective::Objective;
+use crate::{Classifier, Error, Result, Student, Task};
 
 /// Implemented by a method's settings, whose fields are those of `--set`.
 pub(crate) trait Method: Default + Serialize + DeserializeOwned {
@@ -24,6 +25,11 @@ pub(crate) trait Method: Default + Serialize + DeserializeOwned {
     /// What to train without the unlabelled windows, to learn what they were worth: the same network for as many
     /// steps. `None` for a method that never reads them, and so is its own control.
     fn control(&self) -> Option<Recipe>;
+
+    /// What a client minimises, for a method that can learn where there is no label.
+    fn on_clients(self) -> Option<Box<dyn Objective>> {
+        None
+    }
 }
 
 /// A line of the catalogue.
@@ -36,6 +42,7 @@ pub struct Entry {
     check: fn(&Fields) -> serde_json::Result<Result<()>>,
     train: fn(&Fields, &Task) -> Result<Classifier>,
     control: fn(&Fields) -> Option<Recipe>,
+    on_clients: fn(&Fields) -> Option<Box<dyn Objective>>,
 }
 
 type Fields = Map<String, Value>;
@@ -50,6 +57,7 @@ impl Entry {
             check: |fields| Ok(M::deserialize(fields)?.check()),
             train: |fields, task| checked::<M>(fields).train(task),
             control: |fields| checked::<M>(fields).control(),
+            on_clients: |fields| checked::<M>(fields).on_clients(),
         }
     }
 
@@ -80,6 +88,10 @@ impl Recipe {
 
     pub fn name(&self) -> &'static str {
         self.name
+    }
+
+    pub fn has_field(&self, field: &str) -> bool {
+        self.fields.contains_key(&field.replace('-', "_"))
     }
 
     pub fn with_field(mut self, field: &str, value: Value) -> Result<Self> {
@@ -125,6 +137,13 @@ impl Recipe {
         let control = (self.entry().control)(&self.fields)?;
         let shared = self.without.iter().filter(|part| control.entry().parts.contains(&part.as_str()));
         Some(Self { effort: self.effort, without: shared.cloned().collect(), ..control })
+    }
+
+    /// The method's part at a client, if it has one.
+    pub fn student(&self) -> Option<Student> {
+        let (on_clients, fields) = (self.entry().on_clients, self.fields.clone());
+        on_clients(&fields)?;
+        Some(Student::new(move || on_clients(&fields).expect("the same fields gave one before")))
     }
 
     fn entry(&self) -> &'static Entry {

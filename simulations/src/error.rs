@@ -47,6 +47,12 @@ pub enum Error {
     UnknownRecipeField { field: String, known: Vec<String> },
     #[error("the recipe's `{field}`: {reason}")]
     RecipeField { field: String, reason: serde_json::Error },
+    #[error("--label-count {count}: only {available} training windows have a label")]
+    TooManyLabels { count: usize, available: usize },
+    #[error("--method {method} needs labels where it trains, so it runs only on one machine: use `capmatch train`")]
+    NotFederated { method: String },
+    #[error("--method {method} cannot be used with {what}; leave out one of the two")]
+    NotForMethod { method: String, what: String },
     #[error("the classical baseline could not be fitted: {0}")]
     Classical(#[from] smartcore::error::Failed),
     #[error("the run stopped: {0}")]
@@ -71,6 +77,8 @@ pub enum Error {
     Signals(#[from] capmatch_signals::Error),
     #[error(transparent)]
     Method(#[from] capmatch_learn::federated::MethodError),
+    #[error(transparent)]
+    Published(#[from] capmatch_methods::Error),
     #[error(transparent)]
     Plan(#[from] capmatch_coordinator::engine::SettingsError),
     #[error(transparent)]

@@ -15,6 +15,7 @@ use capmatch_signals::Labelled;
 use crate::options::{Comparison, Settings, SplitKind};
 use crate::partition::{Clients, Context, Holding, Pool};
 use crate::population::Population;
+use crate::recipes::Recipes;
 use crate::result::{NO_TRANSPORT, SIMULATED_TRANSPORT};
 use crate::scoring::TestSet;
 use crate::split::Split;
@@ -28,6 +29,8 @@ pub struct Experiment {
     pub device: Device,
     pub protection: Protection,
     pub warnings: Vec<String>,
+    /// A paper's method. On one machine it replaces `recipe`; in a federation, only what clients do.
+    pub(crate) published: Option<capmatch_methods::Recipe>,
     pub(crate) venue: Venue,
     pub(crate) settings: Settings,
     pub(crate) population: Arc<Population>,
@@ -53,13 +56,15 @@ pub struct Protection {
 impl Experiment {
     pub fn new(population: &Arc<Population>, settings: &Settings, venue: Venue) -> Result<Self, Error> {
         let (learning, federation) = (&settings.learning, &settings.federation);
+        let Recipes { rounds: recipe, published } = settings.recipes(venue)?;
+        let compares = |comparison| learning.compares(comparison, venue);
         let budget =
             federation.epsilon.map(|epsilon| Budget::new(epsilon, federation.delta.unwrap_or(DELTA))).transpose()?;
         if budget.is_some() && federation.partition.scatters_wearers() {
             return Err(Error::ScatteredWearers);
         }
         let wearers = population.names.len();
-        let compares_pooled = learning.compares(Comparison::AllLabels) || learning.compares(Comparison::Pooled);
+        let compares_pooled = compares(Comparison::AllLabels) || compares(Comparison::Pooled);
         if population.is_made_on_demand() && (venue == Venue::OneMachine || compares_pooled) {
             return Err(Error::TooManyWearers { purpose: "training on one machine", wearers });
         }
@@ -80,7 +85,8 @@ impl Experiment {
             warnings: warnings(population, settings, &test, &context.known),
             labelled,
             clients,
-            recipe: settings.recipe()?,
+            recipe,
+            published,
             seed: learning.seed,
             device: learning.device,
             protection: Protection { secure_sum: !federation.no_secure_sum, budget },
@@ -93,10 +99,15 @@ impl Experiment {
             client_holdings,
         };
         // A comparison that cannot run must be refused now, or the run before it would be lost.
-        if venue == Venue::Federation || learning.compares(Comparison::PlainAveraging) {
+        if venue == Venue::Federation || compares(Comparison::PlainAveraging) {
             experiment.fit_to_cohort()?;
         }
         Ok(experiment)
+    }
+
+    /// The rounds to come, or `None` for a paper's method on one machine, which has none.
+    pub fn rounds(&self) -> Option<u32> {
+        self.on_one_machine().is_none().then_some(self.recipe.rounds)
     }
 
     pub fn warm_start(&self) -> Result<Teacher, Error> {
@@ -133,6 +144,11 @@ impl Experiment {
         policy.require_secure_sum = self.protection.secure_sum;
         policy.min_cohort = policy.min_cohort.min(self.cohort());
         policy
+    }
+
+    /// The paper's method that trains in place of teacher and students.
+    pub(crate) fn on_one_machine(&self) -> Option<&capmatch_methods::Recipe> {
+        self.published.as_ref().filter(|_| self.venue == Venue::OneMachine)
     }
 
     /// What was picked for a privacy budget, in words.

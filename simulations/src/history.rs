@@ -4,9 +4,10 @@ use std::fmt;
 
 use capmatch_coordinator::engine::RoundReport;
 use capmatch_learn::Model;
+use capmatch_methods::Classifier;
 
-use crate::Experiment;
 use crate::scoring::Answers;
+use crate::{Error, Experiment};
 
 /// The scores are for the report. Nothing that trains or stops a run reads them.
 #[derive(Clone)]
@@ -44,7 +45,7 @@ pub(crate) struct Learned {
 
 /// A run that has ended.
 pub struct Outcome {
-    pub model: Model,
+    pub model: Classifier,
     pub history: History,
     pub control: Control,
     /// What carried the models and uploads, such as `quic`.
@@ -57,6 +58,12 @@ impl History {
         let mut history = Self { scores: Vec::new(), rounds: Vec::new(), latest: Vec::new() };
         history.score(experiment, warm);
         history
+    }
+
+    /// For a model that was not trained in rounds.
+    pub(crate) fn without_rounds(experiment: &Experiment, model: &Classifier) -> Result<Self, Error> {
+        let latest = experiment.test.answers_of_any(model)?;
+        Ok(Self { scores: vec![experiment.test.macro_f1(&latest)], rounds: Vec::new(), latest })
     }
 
     /// Adds a round and returns the macro-F1 of its model.

@@ -1,7 +1,8 @@
-//! Takes a warm teacher through an experiment's rounds, in a federation or on one machine.
+//! Takes a warm teacher through an experiment's rounds, in a federation or on one machine, or trains a paper's method.
 
 use capmatch_client::student::contribute;
 use capmatch_coordinator::teacher::{Teacher, Verdict};
+use capmatch_methods::{Classifier, Recipe, Task};
 use capmatch_signals::seeded;
 use rand::Rng;
 
@@ -16,6 +17,17 @@ impl Experiment {
             Venue::Federation => simulator::simulate(self, warm, history, observe),
             Venue::OneMachine => self.learn_pooled(warm, history, observe),
         }
+    }
+
+    pub(crate) fn train(&self, recipe: &Recipe, observe: &(dyn Fn(f32) + Sync)) -> Result<Classifier, Error> {
+        let clients: Vec<_> = (0..self.clients.len()).map(|client| self.clients.wearers(client)).collect();
+        let windows = clients.iter().flat_map(|wearers| wearers.iter()).flat_map(|wearer| wearer.windows.iter());
+        Ok(recipe.train(&Task::new(&self.labelled, windows, self.seed).on(self.device).observed_by(observe))?)
+    }
+
+    pub(crate) fn train_on_labels(&self, recipe: &Recipe, observe: &(dyn Fn(f32) + Sync)) -> Result<Classifier, Error> {
+        let task = Task::new(&self.labelled, [], self.seed).without_unlabelled();
+        Ok(recipe.train(&task.on(self.device).observed_by(observe))?)
     }
 
     /// One student sees every unlabelled window, and nothing is rounded, masked or sent.

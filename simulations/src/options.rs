@@ -3,11 +3,9 @@
 use std::ops::RangeInclusive;
 use std::sync::LazyLock;
 
-use capmatch_learn::federated::Recipe;
 use clap::{Args, ValueEnum};
-use serde_json::Value;
 
-use crate::Error;
+pub use crate::method::Method;
 use crate::partition::Partition;
 use crate::population::Source;
 
@@ -61,6 +59,10 @@ pub struct Roles {
     /// Label this share of the training windows, instead of whole wearers
     #[arg(long, value_name = "F", conflicts_with = "labelled_wearers", value_parser = within(0.0001..=1.0))]
     pub label_fraction: Option<f64>,
+    /// Label this many of the training windows, instead of whole wearers
+    #[arg(long, value_name = "N", conflicts_with_all = ["labelled_wearers", "label_fraction"])]
+    #[arg(value_parser = clap::value_parser!(u32).range(2..))]
+    pub label_count: Option<u32>,
     /// What is kept apart for the test
     #[arg(long, value_enum, default_value_t)]
     pub split: SplitKind,
@@ -124,14 +126,6 @@ pub struct Conditions {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]
-pub enum Method {
-    #[default]
-    Capmatch,
-    /// Clients train on their own pseudo-labels and the coordinator averages them
-    PlainAveraging,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]
 pub enum SplitKind {
     /// Whole wearers
     #[default]
@@ -167,56 +161,18 @@ impl From<Learning> for Settings {
 impl Settings {
     /// Reads options as `capmatch simulate` would.
     pub fn from_arguments<T: AsRef<str>>(arguments: impl IntoIterator<Item = T>) -> Result<Self, clap::Error> {
-        let matches =
-            Self::command().try_get_matches_from(arguments.into_iter().map(|text| text.as_ref().to_owned()))?;
-        clap::FromArgMatches::from_arg_matches(&matches)
+        parse(arguments)
     }
 
     pub(crate) fn option_names() -> &'static [String] {
         static NAMES: LazyLock<Vec<String>> = LazyLock::new(|| {
-            Settings::command().get_arguments().filter_map(|argument| Some(argument.get_long()?.to_owned())).collect()
+            command::<Settings>().get_arguments().filter_map(|argument| Some(argument.get_long()?.to_owned())).collect()
         });
         &NAMES
-    }
-
-    fn command() -> clap::Command {
-        Self::augment_args(clap::Command::new("simulate").no_binary_name(true).disable_help_flag(true))
-    }
-
-    /// The method's recipe, with the user's changes.
-    pub fn recipe(&self) -> Result<Recipe, Error> {
-        let mut recipe = match self.learning.method {
-            Method::Capmatch => Recipe::default(),
-            Method::PlainAveraging => Recipe::plain_averaging(),
-        };
-        for assignment in &self.learning.set {
-            let (field, value) = assignment.split_once('=').unwrap_or((assignment, ""));
-            let value = serde_json::from_str(value).unwrap_or_else(|_| value.trim().into());
-            recipe = with_field(&recipe, field.trim(), value)?;
-        }
-        for part in self.learning.without.iter().map(|part| part.trim()).filter(|part| !["", "nothing"].contains(part))
-        {
-            let part = serde_json::from_value(part.into())
-                .map_err(|reason| Error::RecipeField { field: "without".into(), reason })?;
-            if !recipe.without.contains(&part) {
-                recipe.without.push(part);
-            }
-        }
-        if let Some(exchange) = &self.federation.exchange {
-            recipe = with_field(&recipe, "exchange", exchange.as_str().into())?;
-        }
-        recipe.rounds = self.federation.rounds.unwrap_or(recipe.rounds);
-        recipe.check()?;
-        Ok(recipe)
     }
 }
 
 impl Learning {
-    pub(crate) fn compares(&self, comparison: Comparison) -> bool {
-        self.compare.contains(&comparison)
-            || comparison != Comparison::Unrounded && self.compare.contains(&Comparison::All)
-    }
-
     /// Equal for experiments with the same labelled and test windows and the same seed. Sorts by data first.
     pub(crate) fn split_key(&self) -> (String, u64, String) {
         (format!("{:?}", self.source), self.seed, format!("{:?} {:?}", self.roles, self.device))
@@ -228,12 +184,13 @@ pub(crate) fn spelling(choice: impl ValueEnum) -> String {
     choice.to_possible_value().expect("no choice is hidden").get_name().to_owned()
 }
 
-fn with_field(recipe: &Recipe, field: &str, value: Value) -> Result<Recipe, Error> {
-    let mut fields = serde_json::to_value(recipe).expect("a recipe is plain data");
-    let known = fields.as_object().into_iter().flat_map(|fields| fields.keys().cloned()).collect();
-    let pointer = format!("/{}", field.replace('.', "/").replace('-', "_"));
-    *fields.pointer_mut(&pointer).ok_or(Error::UnknownRecipeField { field: field.into(), known })? = value;
-    serde_json::from_value(fields).map_err(|reason| Error::RecipeField { field: field.into(), reason })
+pub(crate) fn parse<A: Args, T: AsRef<str>>(arguments: impl IntoIterator<Item = T>) -> Result<A, clap::Error> {
+    let matches = command::<A>().try_get_matches_from(arguments.into_iter().map(|text| text.as_ref().to_owned()))?;
+    A::from_arg_matches(&matches)
+}
+
+fn command<A: Args>() -> clap::Command {
+    A::augment_args(clap::Command::new("experiment").no_binary_name(true).disable_help_flag(true))
 }
 
 fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {

@@ -33,7 +33,7 @@ impl Destination {
         let mut json = serde_json::to_vec_pretty(result).expect("a result is plain data");
         json.push(b'\n');
         let page = report::run_page(experiment, outcome, result);
-        let contents = [outcome.model.to_bytes(), predictions(experiment, outcome), page.into_bytes(), json];
+        let contents = [outcome.model.to_bytes()?, predictions(experiment, outcome), page.into_bytes(), json];
         let Some(folder) = &self.chosen else { return write_new_default(&contents) };
         refuse_occupied(folder)?;
         write_folder(folder, &contents).map_err(Error::at(folder))?;

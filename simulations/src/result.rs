@@ -5,6 +5,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::options::spelling;
+use crate::recipes::Recipes;
 use crate::{Error, Experiment, Outcome};
 
 #[derive(Serialize, Deserialize)]
@@ -129,7 +130,8 @@ impl RunResult {
                 })
                 .collect(),
             by_round,
-            recipe: serde_json::to_value(&experiment.recipe).expect("a recipe is plain data"),
+            recipe: Recipes { rounds: experiment.recipe.clone(), published: experiment.published.clone() }
+                .fields(experiment.venue),
         }
     }
 

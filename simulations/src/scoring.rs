@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use capmatch_learn::metrics::Confusion;
 use capmatch_learn::{Model, Prediction, Standardiser};
+use capmatch_methods::Classifier;
 use capmatch_signals::{Wearer, Windows};
 use rayon::prelude::*;
 
@@ -64,6 +65,14 @@ impl TestSet {
         };
         let task = WINDOWS_PER_TASK * model.network.architecture().inputs;
         self.rows(model).par_iter().map(|rows| rows.par_chunks(task).flat_map_iter(answer).collect()).collect()
+    }
+
+    /// The same for a model of any method.
+    pub fn answers_of_any(&self, model: &Classifier) -> capmatch_methods::Result<Answers> {
+        let places = self.places_of(model.classes());
+        let answer =
+            |wearer: &TestWearer| Ok(model.predict(&wearer.windows)?.into_iter().map(|class| places[class]).collect());
+        self.wearers.par_iter().map(answer).collect()
     }
 
     /// Where a model's classes stand among the data set's.

@@ -58,8 +58,8 @@ fn by_wearer(population: &Population, roles: &Roles, mut labelled: Vec<usize>, s
         });
     }
     let training: Vec<usize> = (0..everyone).filter(|member| !test.contains(member)).collect();
-    let (labelled, clients) = if let Some(fraction) = label_fraction(roles) {
-        label_a_share(&population.hold(&training, "--label-fraction")?, fraction, seed)
+    let (labelled, clients) = if let Some(quota) = label_quota(roles) {
+        label_some(&population.hold(&training, "labelling single windows")?, quota, seed)?
     } else {
         if labelled.is_empty() {
             labelled = candidates(population, &test, seed, "labelled wearer");
@@ -80,11 +80,11 @@ fn at_random(population: &Population, roles: &Roles, labelled: &[usize], seed: u
         return Err(Error::TestWearersInRandomSplit);
     }
     let everyone = population.hold(&Vec::from_iter(0..population.names.len()), "--split random")?;
-    let drawn = draw_rows(&everyone, RANDOM_TEST_SHARE, |_| true, &mut seeded(seed, "random split"));
+    let drawn = draw_rows(&everyone, Quota::Share(RANDOM_TEST_SHARE), |_| true, &mut seeded(seed, "random split"));
     let training: Vec<_> = everyone.iter().zip(&drawn).map(|(wearer, rows)| remainder(wearer, rows)).collect();
     let test = everyone.iter().zip(drawn).map(|(wearer, rows)| TestWearer::new(wearer, rows)).collect();
     let (labelled, clients) = if labelled.is_empty() || roles.label_everyone {
-        label_a_share(&training, label_fraction(roles).unwrap_or(RANDOM_LABEL_FRACTION), seed)
+        label_some(&training, label_quota(roles).unwrap_or(Quota::Share(RANDOM_LABEL_FRACTION)), seed)?
     } else {
         let named = |wearer: &Wearer| labelled.iter().any(|&member| population.names[member] == wearer.name);
         let (labelled, clients) = training.into_iter().partition(named);
@@ -93,23 +93,37 @@ fn at_random(population: &Population, roles: &Roles, labelled: &[usize], seed: u
     Ok(Split { labelled, clients, test })
 }
 
-fn label_fraction(roles: &Roles) -> Option<f64> {
-    if roles.label_everyone { Some(1.0) } else { roles.label_fraction }
+/// How many windows to draw.
+#[derive(Clone, Copy)]
+enum Quota {
+    Share(f64),
+    Count(usize),
+}
+
+fn label_quota(roles: &Roles) -> Option<Quota> {
+    let share = if roles.label_everyone { Some(1.0) } else { roles.label_fraction };
+    share.map(Quota::Share).or(roles.label_count.map(|count| Quota::Count(count as usize)))
 }
 
 /// The draw is blind to classes, so the labels that stay hidden have no say in it.
-fn label_a_share(training: &[Wearer], fraction: f64, seed: u64) -> (Vec<Wearer>, Pool) {
-    let drawn = draw_rows(training, fraction, |label| label.is_some(), &mut seeded(seed, "label fraction"));
+fn label_some(training: &[Wearer], quota: Quota, seed: u64) -> Result<(Vec<Wearer>, Pool), Error> {
+    let drawn = draw_rows(training, quota, |label| label.is_some(), &mut seeded(seed, "label fraction"));
+    let available = drawn.iter().map(Vec::len).sum();
+    if let Quota::Count(count) = quota
+        && count > available
+    {
+        return Err(Error::TooManyLabels { count, available });
+    }
     let pairs = || training.iter().zip(&drawn);
     let labelled =
         pairs().filter(|(_, rows)| !rows.is_empty()).map(|(wearer, rows)| keep(wearer, rows, Chaining::AsRecorded));
-    (labelled.collect(), Pool::Remainders(pairs().map(|(wearer, rows)| remainder(wearer, rows)).collect()))
+    Ok((labelled.collect(), Pool::Remainders(pairs().map(|(wearer, rows)| remainder(wearer, rows)).collect())))
 }
 
-/// A share of all eligible windows, as rising rows for each wearer.
+/// Some of all eligible windows, as rising rows for each wearer.
 fn draw_rows(
     wearers: &[Wearer],
-    share: f64,
+    quota: Quota,
     eligible: fn(Option<usize>) -> bool,
     rng: &mut impl Rng,
 ) -> Vec<Vec<usize>> {
@@ -118,7 +132,10 @@ fn draw_rows(
         .filter(|&(place, row)| eligible(wearers[place].labels[row]))
         .collect();
     all.shuffle(rng);
-    all.truncate((all.len() as f64 * share).round() as usize);
+    all.truncate(match quota {
+        Quota::Share(share) => (all.len() as f64 * share).round() as usize,
+        Quota::Count(count) => count,
+    });
     all.sort_unstable();
     let mut rows = vec![Vec::new(); wearers.len()];
     all.into_iter().for_each(|(place, row)| rows[place].push(row));

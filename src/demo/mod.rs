@@ -87,7 +87,7 @@ fn demonstrate(experiment: &Experiment, sockets: Sockets) -> anyhow::Result<Outc
     let model = study.model(None)?;
     drop(fleet);
     progress.say("Training the labels-only control");
-    Ok(Outcome { model, history, control: experiment.control(warm)?, transport, epsilon_spent: epsilon })
+    Ok(Outcome { model: model.into(), history, control: experiment.control(warm)?, transport, epsilon_spent: epsilon })
 }
 
 struct Follower<'a> {

@@ -28,7 +28,7 @@ pub enum Command {
         #[command(flatten)]
         output: Output,
     },
-    /// Run a grid of simulations from a file, here or on a cluster
+    /// Run a grid of experiments from a file, here or on a cluster
     Sweep(sweep::Options),
 }
 

@@ -1,10 +1,11 @@
 //! One run, from its options to its folder.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use capmatch_simulations::options::{Conditions, Settings};
-use capmatch_simulations::{Destination, Experiment, Laboratory, Outcome, Population, RunResult, Venue};
+use capmatch_simulations::{Advance, Destination, Experiment, Laboratory, Outcome, Population, RunResult, Venue};
 
 use super::{FederationOptions, Output, summary};
 use crate::terminal::{self, Progress};
@@ -19,7 +20,9 @@ pub struct Run {
 impl Run {
     /// Checks the options, and reads and splits the data. Nothing is written before `finish`.
     pub fn begin(options: &FederationOptions) -> anyhow::Result<Self> {
-        Self::prepare(&options.settings(Conditions::default()), &options.output, Venue::Federation)
+        let settings = options.settings(Conditions::default());
+        settings.learning.require_deployable("`capmatch demo`")?;
+        Self::prepare(&settings, &options.output, Venue::Federation)
     }
 
     /// Runs the comparisons, writes the folder and prints the summary.
@@ -30,7 +33,7 @@ impl Run {
     pub(super) fn prepare(settings: &Settings, output: &Output, venue: Venue) -> anyhow::Result<Self> {
         let started = Instant::now();
         rayon::ThreadPoolBuilder::new().num_threads(output.threads()).build_global()?;
-        settings.recipe()?;
+        settings.check(venue)?;
         let destination = Destination::check(output.out.as_deref())?;
         let population = Arc::new(Population::read(&settings.learning.source)?);
         let experiment = Experiment::new(&population, settings, venue)?;
@@ -41,12 +44,25 @@ impl Run {
 
     /// Does the whole run in this process.
     pub(super) fn complete(self) -> anyhow::Result<()> {
-        let progress = Progress::new(self.experiment.recipe.rounds.into(), "round");
-        progress.say("Training the teacher on the labelled windows");
+        let progress = match self.experiment.rounds() {
+            Some(rounds) => {
+                let progress = Progress::new(rounds.into(), "round");
+                progress.say("Training the teacher on the labelled windows");
+                progress
+            }
+            None => Progress::new(TRAINING_STAGES, "training"),
+        };
+        let stages_shown = AtomicU64::new(0);
         let mut laboratory = Laboratory::default();
-        let outcome = laboratory.run(&self.experiment, &|history| match history.rounds_done() {
-            0 => progress.say(history),
-            _ => progress.advance(history),
+        let outcome = laboratory.run(&self.experiment, &|advance| match advance {
+            Advance::Round(history) if history.rounds_done() == 0 => progress.say(history),
+            Advance::Round(history) => progress.advance(history),
+            Advance::Training(done) => {
+                let stages = (done * TRAINING_STAGES as f32) as u64;
+                for stage in stages_shown.fetch_max(stages, Ordering::Relaxed)..stages {
+                    progress.advance(format_args!("{}%", 100 * (stage + 1) / TRAINING_STAGES));
+                }
+            }
         })?;
         drop(progress);
         self.conclude(&outcome, &mut laboratory)
@@ -69,3 +85,5 @@ impl Run {
         Ok(())
     }
 }
+
+const TRAINING_STAGES: u64 = 10;

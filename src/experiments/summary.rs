@@ -12,8 +12,8 @@ pub fn of_run(result: &RunResult, folder: &Path) -> String {
     let flattery = if data.split == "random" { ", who were also trained on" } else { "" };
     let mut lines = vec![format!("Macro-F1 on {} {kind}{flattery}", result.wearers.test.len())];
     let score =
-        |name: &str, score: f64| format!("  {name:<22}{score:>5.1}  ({:+.1})", score - result.macro_f1.labels_only);
-    lines.push(format!("  {:<22}{:>5.1}", "labels only", result.macro_f1.labels_only));
+        |name: &str, score: f64| format!("  {name:<26}{score:>5.1}  ({:+.1})", score - result.macro_f1.labels_only);
+    lines.push(format!("  {:<26}{:>5.1}", "labels only", result.macro_f1.labels_only));
     lines.push(score(&result.method, result.macro_f1.last));
     lines.extend(result.comparisons.iter().map(|compared| score(&compared.name, compared.macro_f1)));
     lines.extend(
@@ -37,12 +37,11 @@ pub fn of_run(result: &RunResult, folder: &Path) -> String {
     let discarded = if discarded > 0 { format!(" ({discarded} discarded)") } else { String::new() };
     let simulated =
         traffic.simulated_seconds.map(|seconds| format!(", {} on the virtual clock", seconds_in_words(seconds)));
-    lines.push(format!(
-        "Rounds        {}{discarded} in {}{}",
-        result.rounds,
-        seconds_in_words(result.seconds),
-        simulated.unwrap_or_default()
-    ));
+    let took = seconds_in_words(result.seconds);
+    lines.push(match result.rounds {
+        0 => format!("Took          {took}"),
+        rounds => format!("Rounds        {rounds}{discarded} in {took}{}", simulated.unwrap_or_default()),
+    });
     lines.push(format!("Report        {}", folder.join("report.html").display()));
     lines.join("\n")
 }

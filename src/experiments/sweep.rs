@@ -11,7 +11,7 @@ use crate::terminal::{self, Progress};
 #[derive(clap::Args)]
 #[group(id = "sweep")]
 pub struct Options {
-    /// A TOML file whose keys are the options of `capmatch simulate`; a list gives a run for each value
+    /// A TOML file whose keys are the options of `capmatch simulate` or `train`; a list gives a run for each value
     file: PathBuf,
     /// The folder that holds the data sets that the file names [default: the file's own]
     #[arg(long, value_name = "DIR", env = "CAPMATCH_DATA")]

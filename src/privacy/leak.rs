@@ -28,6 +28,7 @@ pub struct Options {
 impl Options {
     pub fn run(self) -> anyhow::Result<()> {
         anyhow::ensure!(self.learning.compare.is_empty(), "`leak` scores no comparisons; use `simulate --compare`");
+        self.learning.require_deployable("`capmatch leak`")?;
         rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from)).build_global()?;
         let settings = Settings { federation: self.federation, ..self.learning.into() };
         let population = Arc::new(Population::read(&settings.learning.source)?);

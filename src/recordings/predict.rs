@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
-use capmatch_learn::Model;
+use capmatch_methods::Classifier;
 use capmatch_signals::{ReadOptions, Recording};
 
 use super::life_log::LifeLog;
@@ -33,7 +33,7 @@ pub struct Predict {
 
 impl Predict {
     pub fn run(self) -> anyhow::Result<()> {
-        let model = Model::load(&self.model)?;
+        let model = Classifier::load(&self.model)?;
         if let Some(folder) = &self.life_log {
             let is_free = !folder.exists() || folder.read_dir().is_ok_and(|mut entries| entries.next().is_none());
             ensure!(
@@ -43,7 +43,7 @@ impl Predict {
             );
         }
         // Nothing is printed until the whole recording has been read, so a fault leaves no half of a table.
-        let recording = Recording::open_for(&self.recording, &model.format, &self.reading)?;
+        let recording = Recording::open_for(&self.recording, model.format(), &self.reading)?;
         let (track, report) = Track::recognise(&recording, &model)?;
         super::warn(&report.warnings);
         if let Some(folder) = &self.life_log {
@@ -57,13 +57,13 @@ impl Predict {
     }
 }
 
-fn print_windows(track: &Track, classes: &[usize], model: &Model) -> io::Result<()> {
-    let names: Vec<String> = model.classes.iter().map(|name| csv_cell(name)).collect();
+fn print_windows(track: &Track, classes: &[usize], model: &Classifier) -> io::Result<()> {
+    let names: Vec<String> = model.classes().iter().map(|name| csv_cell(name)).collect();
     let mut out = io::BufWriter::new(io::stdout().lock());
     writeln!(out, "start_s,end_s,activity,confidence")?;
     for (index, (window, &class)) in track.windows.iter().zip(classes).enumerate() {
         let (start, confidence) = (window.start_seconds, track.probabilities(index)[class]);
-        writeln!(out, "{start:.3},{:.3},{},{confidence:.3}", start + model.format.window_seconds(), names[class])?;
+        writeln!(out, "{start:.3},{:.3},{},{confidence:.3}", start + model.format().window_seconds(), names[class])?;
     }
     out.flush()
 }

@@ -3,9 +3,8 @@
 use std::ops::Range;
 
 use capmatch_learn::federated::Succession;
-use capmatch_learn::{Model, Prediction};
-use capmatch_signals::{Error, Recording, Report, Window, WindowFormat, Windows};
-use rayon::prelude::*;
+use capmatch_methods::Classifier;
+use capmatch_signals::{Recording, Report, Window, WindowFormat, Windows};
 
 /// It holds a few numbers for each window and none of the samples: about 30 MB for a week.
 pub struct Track {
@@ -24,12 +23,12 @@ pub struct Seen {
 }
 
 impl Track {
-    pub fn recognise(recording: &Recording, model: &Model) -> Result<(Self, Report), Error> {
-        let format = &model.format;
+    pub fn recognise(recording: &Recording, model: &Classifier) -> anyhow::Result<(Self, Report)> {
+        let format = model.format();
         let mut track = Self {
             windows: Vec::new(),
             probabilities: Vec::new(),
-            class_count: model.classes.len(),
+            class_count: model.classes().len(),
             hop_seconds: format.hop_seconds(),
         };
         let mut batch = Windows::new(format.clone());
@@ -37,11 +36,12 @@ impl Track {
             track.windows.push(Seen { start_seconds, continues_chain, at_rest: at_rest(values, format) });
             batch.push(values, false);
             if batch.len() == BATCH {
-                track.judge(&std::mem::replace(&mut batch, Windows::new(format.clone())), model);
+                let full = std::mem::replace(&mut batch, Windows::new(format.clone()));
+                track.probabilities.extend(model.probabilities(&full)?);
             }
-            Ok::<_, Error>(())
+            anyhow::Ok(())
         })?;
-        track.judge(&batch, model);
+        track.probabilities.extend(model.probabilities(&batch)?);
         Ok((track, report))
     }
 
@@ -71,18 +71,9 @@ impl Track {
             Some(*end - chain.len()..*end)
         })
     }
-
-    fn judge(&mut self, batch: &Windows, model: &Model) {
-        let rows = model.describe(batch);
-        let chunks = rows.par_chunks(64 * model.network.architecture().inputs);
-        let lengths: Vec<Vec<f32>> = chunks.map(|rows| model.network.lengths(rows)).collect();
-        for lengths in lengths.iter().flat_map(|chunk| chunk.chunks_exact(self.class_count)) {
-            self.probabilities.extend(Prediction::probabilities(lengths));
-        }
-    }
 }
 
-/// The first of equals, as in [`Prediction::from_lengths`].
+/// The first of equals.
 fn likeliest(beliefs: &[f32]) -> usize {
     (0..beliefs.len()).fold(0, |best, class| if beliefs[class] > beliefs[best] { class } else { best })
 }

@@ -17,6 +17,12 @@ impl FlushDenormals {
     }
 }
 
+impl Default for FlushDenormals {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
 impl Drop for FlushDenormals {
     fn drop(&mut self) {
         control::write(self.before);

@@ -17,7 +17,8 @@ impl Dropout {
         self.mask(1 + index as u32, 0.1)
     }
 
-    fn mask(self, layer: u32, rate: f32) -> Mask {
+    /// Drops the share `rate`. Each layer has masks of its own.
+    pub fn mask(self, layer: u32, rate: f32) -> Mask {
         let key = mix(self.seed as u32 ^ mix(((self.seed >> 32) as u32).wrapping_add(layer)));
         Mask { key, threshold: (rate * 2f32.powi(32)) as u32, scale: 1.0 / (1.0 - rate) }
     }

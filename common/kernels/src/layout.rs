@@ -55,7 +55,12 @@ pub struct Layout {
 impl Layout {
     pub fn new(architecture: Architecture) -> Self {
         let embed = Linear { start: 0, inputs: architecture.inputs, outputs: TOKENS * WIDTHS[0] };
-        let (mut start, mut before) = (embed.span().end, WIDTHS[0]);
+        Self::with_embedding(architecture, embed, WIDTHS[0])
+    }
+
+    /// For a network whose first layer makes its tokens, of `token_width` features, in another way.
+    pub fn with_embedding(architecture: Architecture, embed: Linear, token_width: usize) -> Self {
+        let (mut start, mut before) = (embed.span().end, token_width);
         let blocks = WIDTHS.map(|width| {
             let widen = Linear { start, inputs: before, outputs: width };
             let attention_norm = Norm { start: widen.span().end, width };

@@ -27,8 +27,9 @@ pub mod transpose;
 mod vector;
 
 pub use buffer::Buffer;
+pub use denormals::FlushDenormals;
 pub use instructions::Instructions;
-pub use shard::{Shard, Weights};
+pub use shard::{Attention, BlockState, Scratch, Shard, Weights};
 pub use single::Single;
 
 pub const SHARD_ROWS: usize = 16;

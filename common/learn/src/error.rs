@@ -23,7 +23,9 @@ pub enum Error {
     CudaUnavailable { ordinal: usize, reason: String },
     #[error("the {what} has format {found}, and this program reads up to format {known}; upgrade capmatch")]
     NewerFormat { what: &'static str, found: u32, known: u32 },
-    #[error("the model is a {0:?} network, which this program does not know; upgrade capmatch")]
+    #[error(
+        "the model is a {0:?} network; only `capmatch predict` runs the papers' networks, or else upgrade capmatch"
+    )]
     UnknownArchitecture(String),
     #[error("this is not a capmatch model, or it is damaged or cut short ({0}); copy or export it again")]
     DamagedModel(String),

@@ -9,6 +9,7 @@ pub(super) fn facts(experiment: &Experiment, result: &RunResult) -> Vec<(&'stati
         return vec![("Protection", "None. Whoever runs this holds everyone's recordings.".into())];
     }
     let sent = match experiment.recipe.exchange {
+        _ if experiment.published.is_some() => "A model update and its loss.",
         Exchange::Private => {
             "Which way each wearer would move the boundaries between activities: clipped, added up, and with noise."
         }

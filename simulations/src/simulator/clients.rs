@@ -7,6 +7,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use capmatch_client::participant::{Action, Done, Job, Participant};
 use capmatch_client::site::{Holdings, Ledger};
+use capmatch_methods::{Recipe, Student};
 use capmatch_proto::v1::{Instruction, Transfer};
 use capmatch_signals::seeded;
 use rand::RngExt;
@@ -19,6 +20,8 @@ use crate::Experiment;
 pub(super) struct Clients<'a> {
     experiment: &'a Experiment,
     weather: Weather<'a>,
+    /// A paper's method, in place of the deployed student.
+    rival: Option<Student>,
     all: Vec<Client>,
     by_name: HashMap<&'a str, usize>,
     /// Jobs that have not been run, by client.
@@ -63,6 +66,7 @@ impl<'a> Clients<'a> {
         Self {
             experiment,
             weather,
+            rival: experiment.published.as_ref().and_then(Recipe::student),
             all: names().map(client).collect(),
             by_name: names().zip(0..).collect(),
             waiting: BTreeMap::new(),
@@ -176,8 +180,17 @@ impl<'a> Clients<'a> {
         batch.sort_by_key(|&client| (client != first, due(client)));
         batch.truncate(JOBS_PER_THREAD * rayon::current_num_threads());
         let jobs: Vec<_> = batch.into_iter().filter_map(|client| self.waiting.remove_entry(&client)).collect();
-        let clients = &self.experiment.clients;
-        let run = |(client, (job, lesson)): (usize, (Job, Bytes))| (client, job.run(&lesson, &clients.wearers(client)));
+        let (Experiment { clients, seed, .. }, rival) = (self.experiment, &self.rival);
+        let run = |(client, (job, lesson)): (usize, (Job, Bytes))| {
+            let wearers = clients.wearers(client);
+            let answer = |rival: &Student| rival.contribute(&lesson, &wearers, *seed, clients.name(client));
+            let done = match rival.as_ref().map(answer) {
+                None => job.run(&lesson, &wearers),
+                Some(Ok(contribution)) => job.submit(&contribution),
+                Some(Err(why)) => job.give_up(why),
+            };
+            (client, done)
+        };
         self.done.par_extend(jobs.into_par_iter().with_max_len(1).map(run));
     }
 

@@ -53,6 +53,7 @@ impl Point {
             (None, "true") if option.starts_with("no-") => Some(format!("--{option}")),
             (None, "false") if option.starts_with("no-") => None,
             (None, "") => None,
+            (None, _) if option == COMMAND => None,
             (None, _) => Some(format!("--{option}={value}")),
         };
         self.options.iter().filter_map(argument).collect()
@@ -130,11 +131,15 @@ fn product(keys: &BTreeMap<String, Value>, most: usize) -> Result<Vec<Point>, St
             return Err(format!("`{key}` is an empty list; give it a value or leave it out"));
         }
         if points.len() * choices.len() > most {
-            return Err(format!("the grids hold more than {MOST_RUNS} runs; split the file"));
+            return Err(too_many_runs());
         }
         points = points.iter().flat_map(|point| choices.iter().map(|choice| point.merged(choice))).collect();
     }
     Ok(points)
+}
+
+pub(super) fn too_many_runs() -> String {
+    format!("the grids hold more than {MOST_RUNS} runs; split the file")
 }
 
 fn axis(key: &str, value: &Value) -> Result<Vec<Point>, String> {
@@ -177,6 +182,8 @@ fn scalar(key: &str, value: &Value) -> Result<String, String> {
 
 /// For these, `[22, 27]` is one value and not two runs.
 const LISTS_OF_NAMES: [&str; 5] = ["labelled-wearers", "test-wearers", "withhold-classes", "channels", "compare"];
+/// The key that chooses between `simulate` and `train`.
+pub(super) const COMMAND: &str = "command";
 const FORMAT: i64 = 1;
 const MOST_BYTES: usize = 500_000;
-const MOST_RUNS: usize = 10_000;
+pub(super) const MOST_RUNS: usize = 10_000;

@@ -2,6 +2,7 @@
 
 mod cluster;
 mod file;
+mod folds;
 mod report;
 mod table;
 
@@ -14,9 +15,10 @@ use std::time::Instant;
 use sha2::{Digest, Sha256};
 
 pub use self::cluster::{Kubernetes, Slurm, shell_word};
-use self::file::{Point, SweepFile};
+use self::file::{COMMAND, MOST_RUNS, Point, SweepFile, too_many_runs};
+use self::folds::Folds;
 pub use self::table::Series;
-use crate::options::Settings;
+use crate::options::{Learning, Settings, parse};
 use crate::output::{RESULT_FILE, replace};
 use crate::{Destination, Error, Experiment, Laboratory, Population, RunResult, Venue};
 
@@ -34,6 +36,7 @@ pub struct Sweep {
 struct Cell {
     point: Point,
     settings: Settings,
+    venue: Venue,
     /// Names the run's folder. It follows the options and the recipe, so a changed run is never taken as done.
     id: String,
 }
@@ -57,10 +60,18 @@ impl Sweep {
         let file = SweepFile::read(path)?;
         let data_root = data_root.or(path.parent()).unwrap_or(Path::new(""));
         let (mut cells, mut seen) = (Vec::new(), BTreeSet::new());
+        let cell_at =
+            |point| Cell::new(point, data_root).map_err(|reason| Error::Unreadable { path: path.into(), reason });
+        let mut folds = Folds::default();
         for point in file.points {
-            let cell = Cell::new(point, data_root).map_err(|reason| Error::Unreadable { path: path.into(), reason })?;
-            if seen.insert(cell.id.clone()) {
-                cells.push(cell);
+            let whole = cell_at(point)?;
+            let parts = match folds.of(&whole.point, &whole.settings.learning)? {
+                Some(points) => points.into_iter().map(cell_at).collect::<Result<_, _>>()?,
+                None => vec![whole],
+            };
+            cells.extend(parts.into_iter().filter(|cell| seen.insert(cell.id.clone())));
+            if cells.len() > MOST_RUNS {
+                return Err(Error::Unreadable { path: path.into(), reason: too_many_runs() });
             }
         }
         let mut tasks: BTreeMap<_, Vec<usize>> = BTreeMap::new();
@@ -71,10 +82,10 @@ impl Sweep {
         Ok(Self { path: path.into(), text: file.text, title: file.title, cells, tasks, out: out.into() })
     }
 
-    /// Each run's task, and the arguments with which `capmatch simulate` gives the same result.
+    /// Each run's task, and the arguments with which `capmatch simulate` gives the same result, or `train` and its.
     pub fn list(&self) -> Vec<(usize, Vec<String>)> {
         let runs = self.tasks.iter().enumerate().flat_map(|(task, cells)| cells.iter().map(move |&cell| (task, cell)));
-        runs.map(|(task, cell)| (task, self.cells[cell].point.arguments())).collect()
+        runs.map(|(task, cell)| (task, self.cells[cell].words())).collect()
     }
 
     /// How many runs are left, in one task or in all.
@@ -86,10 +97,7 @@ impl Sweep {
     pub fn run(&self, task: Option<usize>, threads: usize, observe: Observer) -> Result<usize, Error> {
         let tasks = self.pending_tasks(task)?;
         for cells in &tasks {
-            let data = &cells[0].settings.learning.source.data;
-            if !Population::names_synthetic_wearers(data) && !data.exists() {
-                return Err(Error::SweepData { path: data.clone() });
-            }
+            folds::require_data(&cells[0].settings.learning)?;
             Destination::check(Some(&self.folder(cells[0])))?;
         }
         let workers = threads.min(tasks.len());
@@ -182,7 +190,7 @@ impl Sweep {
     ) -> Result<RunResult, Error> {
         let started = Instant::now();
         let destination = Destination::check(Some(&self.folder(cell)))?;
-        let experiment = Experiment::new(population, &cell.settings, Venue::Federation)?;
+        let experiment = Experiment::new(population, &cell.settings, cell.venue)?;
         let outcome = laboratory.run(&experiment, &|_| {})?;
         let comparisons = laboratory.compare(&experiment, |_| {})?;
         let result = RunResult::new(&experiment, &outcome, comparisons, started.elapsed().as_secs_f64());
@@ -201,34 +209,46 @@ impl Sweep {
 
 impl Cell {
     fn new(point: Point, data_root: &Path) -> Result<Self, String> {
-        if let Some(key) =
-            point.options.keys().find(|key| !key.starts_with("set.") && !Settings::option_names().contains(key))
-        {
+        let is_known =
+            |key: &String| key.starts_with("set.") || key == COMMAND || Settings::option_names().contains(key);
+        if let Some(key) = point.options.keys().find(|key| !is_known(key)) {
             return Err(format!(
-                "`{key}` is not an option of a run; these are: {}",
+                "`{key}` is not an option of a run; these are: {COMMAND}, {}",
                 Settings::option_names().join(", ")
             ));
         }
         let arguments = point.arguments();
-        let mut settings = Settings::from_arguments(&arguments).map_err(|error| {
+        let (venue, settings) = match point.options.get(COMMAND).map_or("", String::as_str) {
+            "" | "simulate" => (Venue::Federation, Settings::from_arguments(&arguments)),
+            TRAIN => (Venue::OneMachine, parse::<Learning, _>(&arguments).map(Settings::from)),
+            other => return Err(format!("`{COMMAND}` is `{other}`; write \"simulate\" or \"{TRAIN}\"")),
+        };
+        let mut settings = settings.map_err(|error| {
             let message = error.to_string();
             let cause = message.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
             cause.split_whitespace().collect::<Vec<_>>().join(" ")
         })?;
-        let recipe = serde_json::to_string(&settings.recipe().map_err(|error| error.to_string())?)
-            .expect("a recipe is plain data");
+        let recipe = match settings.recipes(venue) {
+            Err(error @ Error::NotFederated { .. }) => Err(format!("{error}, or here {COMMAND} = \"{TRAIN}\"")),
+            recipes => recipes.map_err(|error| error.to_string()),
+        }?
+        .fields(venue);
         // The recipe speaks for the options that only change it, so a default is the same run when spelt out.
         let is_implied = |argument: &str| {
             argument == "--partition=wearer"
                 || ["--exchange=", "--set=", "--without="].iter().any(|option| argument.starts_with(option))
         };
         let telling: Vec<_> = arguments.iter().map(String::as_str).filter(|argument| !is_implied(argument)).collect();
-        let digest = Sha256::digest(format!("{}\n{recipe}", telling.join("\n")));
+        let digest = Sha256::digest(format!("{venue:?}\n{}\n{recipe}", telling.join("\n")));
         let data = &mut settings.learning.source.data;
         if !Population::names_synthetic_wearers(data) {
             *data = data_root.join(&data);
         }
-        Ok(Self { point, settings, id: digest[..8].iter().map(|byte| format!("{byte:02x}")).collect() })
+        Ok(Self { point, settings, venue, id: digest[..8].iter().map(|byte| format!("{byte:02x}")).collect() })
+    }
+
+    fn words(&self) -> Vec<String> {
+        (self.venue == Venue::OneMachine).then(|| TRAIN.to_owned()).into_iter().chain(self.point.arguments()).collect()
     }
 
     /// These of its options, as `name=value`.
@@ -254,6 +274,8 @@ fn share_readings(tasks: Vec<Vec<&Cell>>) -> Vec<(Arc<Reading>, Vec<&Cell>)> {
     });
     shared.collect()
 }
+
+const TRAIN: &str = "train";
 
 #[cfg(test)]
 mod tests;

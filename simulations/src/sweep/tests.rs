@@ -49,6 +49,22 @@ fn a_list_of_wearers_is_one_value_and_a_list_of_lists_is_several() {
 }
 
 #[test]
+fn a_run_on_one_machine_is_another_run() {
+    let listed = runs("command = ['simulate', 'train']\nmethod = 'uda'");
+    assert_eq!(listed, ["0 --method=uda", "0 train --method=uda"]);
+}
+
+#[test]
+fn each_wearer_without_a_role_is_left_out_once_and_all_form_one_series() {
+    let names = [0, 1, 2, 3].map(capmatch_signals::synthetic::name);
+    let sweep =
+        read(format!("data = 'synthetic:4'\nlabelled-wearers = '{}'\ntest-wearers = 'each'", names[1])).unwrap();
+    let tested: Vec<_> = sweep.cells.iter().map(|cell| cell.settings.learning.roles.test_wearers.join("+")).collect();
+    assert_eq!(tested, [&*names[0], &names[2], &names[3]]);
+    assert!(sweep.cells.iter().all(|cell| cell.point.repeated == ["test-wearers"]));
+}
+
+#[test]
 fn a_run_is_known_by_what_it_does_and_not_by_its_spelling() {
     let id = |file: &str| read(file).unwrap().cells[0].id.clone();
     assert_eq!(id("seed = 1"), id("seed = 1\nexchange = 'weights'\npartition = 'wearer'"));
@@ -86,6 +102,10 @@ fn mistakes_are_named_before_anything_runs() {
         ("partition = ['wearer', 'dirichlet:x']", "dirichlet:x"),
         ("set.steps = 3", "no field `steps`"),
         ("without = 'luck'", "luck"),
+        ("method = 'mixmatch'", "command = \"train\""),
+        ("command = 'train'\nepsilon = 1", "--epsilon"),
+        ("command = 'demo'", "`command` is `demo`"),
+        ("data = 'nowhere'\ntest-wearers = 'each'", "--data-root"),
         ("seed = []", "empty list"),
         ("", "names no run"),
         ("format = 2\nanything = 1", "format 2"),
@@ -100,11 +120,13 @@ fn mistakes_are_named_before_anything_runs() {
 #[test]
 fn the_ready_made_sweeps_are_valid() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("sweeps");
-    let mut files: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+    let mut files: Vec<_> = fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().path()).collect();
     files.retain(|file| file.extension().is_some_and(|extension| extension == "toml"));
     assert!(!files.is_empty());
     for file in files {
-        assert!(!Sweep::read(&file, None, Path::new("out")).unwrap().list().is_empty());
+        for point in SweepFile::read(&file).unwrap().points {
+            Cell::new(point, &folder).map(drop).unwrap_or_else(|reason| panic!("{}: {reason}", file.display()));
+        }
     }
 }
 

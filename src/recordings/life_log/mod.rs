@@ -9,7 +9,7 @@ use std::fs;
 use std::io;
 use std::path::Path;
 
-use capmatch_learn::Model;
+use capmatch_methods::Classifier;
 use capmatch_signals::Calendar;
 
 use super::predict::csv_cell;
@@ -48,10 +48,10 @@ struct Piece {
 }
 
 impl LifeLog {
-    pub fn new(track: &Track, model: &Model, calendar: Option<Calendar>, min_confidence: f32) -> Self {
+    pub fn new(track: &Track, model: &Classifier, calendar: Option<Calendar>, min_confidence: f32) -> Self {
         Self {
-            classes: model.classes.clone(),
-            bouts: bouts(track, model.format.window_seconds(), min_confidence),
+            classes: model.classes().to_vec(),
+            bouts: bouts(track, model.format().window_seconds(), min_confidence),
             calendar,
         }
     }

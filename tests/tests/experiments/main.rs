@@ -2,4 +2,5 @@
 
 mod bench;
 mod laboratory;
+mod methods;
 mod runs;

@@ -4,16 +4,30 @@ use super::Weights;
 use crate::dropout::Mask;
 use crate::layout::{Block, Linear, Norm};
 use crate::norm::Moments;
-use crate::{Buffer, COLUMNS, Write, activation, attention, linear};
+use crate::{Buffer, COLUMNS, Feature, Instructions, Write, activation, attention, linear};
 
 /// What the forward pass keeps for the backward pass.
 #[derive(Default)]
 pub struct BlockState {
+    attention: Attention,
     widened: Normalised,
     qkv: Buffer,
     attended: Normalised,
     /// The dense layer's output, then the activation's slope, then that output's gradient.
     dense: Buffer,
+}
+
+/// How a block's tokens attend to one another. The default is [`attention`], whose signatures these are.
+#[derive(Clone, Copy)]
+pub struct Attention {
+    pub forward: fn(Instructions, &[Feature], &[Feature], &mut [Feature]),
+    pub backward: fn(Instructions, &[Feature], &[Feature], &mut [Feature]),
+}
+
+impl Default for Attention {
+    fn default() -> Self {
+        Self { forward: attention::forward, backward: attention::backward }
+    }
 }
 
 /// Memory that no layer needs for longer than its own turn.
@@ -25,6 +39,10 @@ pub struct Scratch {
 }
 
 impl BlockState {
+    pub fn with_attention(attention: Attention) -> Self {
+        Self { attention, ..Self::default() }
+    }
+
     pub fn forward(
         &mut self,
         weights: Weights,
@@ -44,7 +62,7 @@ impl BlockState {
         );
         self.widened.forward(weights, block.attention_norm, block.qkv, &mut scratch.normalised, &mut self.qkv);
         let attended = self.attended.input.reuse_features(width);
-        attention::forward(instructions, self.qkv.features(), self.widened.input.features(), attended);
+        (self.attention.forward)(instructions, self.qkv.features(), self.widened.input.features(), attended);
         self.attended.forward(weights, block.dense_norm, block.dense, &mut scratch.normalised, &mut self.dense);
         let (dense, attended, out) =
             (self.dense.features_mut(), self.attended.input.features(), out.reuse_features(width));
@@ -68,7 +86,7 @@ impl BlockState {
         activation::backward(instructions, self.dense.features_mut(), stream.features());
         let layers = (block.dense_norm, block.dense);
         self.attended.backward(weights, layers, &self.dense, [normalised, transposed], stream, (gradient, write));
-        attention::backward(
+        (self.attention.backward)(
             instructions,
             self.qkv.features(),
             stream.features(),

@@ -4,7 +4,7 @@ mod block;
 #[cfg(test)]
 mod tests;
 
-use self::block::{BlockState, Scratch};
+pub use self::block::{Attention, BlockState, Scratch};
 use crate::batch::{Batch, Guidance, Losses};
 use crate::capsules::Capsules;
 use crate::denormals::FlushDenormals;
