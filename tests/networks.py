@@ -11,6 +11,7 @@ import random
 import re
 import select
 import socket
+import statistics
 import struct
 import subprocess
 import sys
@@ -26,7 +27,6 @@ from pathlib import Path
 
 COORDINATOR = "10.0.0.1"
 SITES = {"north": "10.0.0.2", "south": "10.0.0.3", "west": "10.0.0.4"}
-ROUNDS = 4
 PARTITION_SECONDS = 50  # Longer than either transport waits for a silent peer.
 TUNSETIFF, TUN_WITHOUT_HEADER = 0x400454CA, 0x1001
 
@@ -34,6 +34,7 @@ TUNSETIFF, TUN_WITHOUT_HEADER = 0x400454CA, 0x1001
 @dataclass
 class Conditions:
     name: str
+    rounds: int = 4
     loss: float = 0.0
     one_way_seconds: float = 0.0
     blocks_udp: bool = False
@@ -43,8 +44,8 @@ class Conditions:
 SCENARIOS = [
     Conditions("clean"),
     Conditions("UDP blocked", blocks_udp=True),
-    Conditions("5% loss, 100 ms", loss=0.05, one_way_seconds=0.05),
-    Conditions("5% loss, 100 ms, UDP blocked", loss=0.05, one_way_seconds=0.05, blocks_udp=True),
+    Conditions("5% loss, 100 ms", rounds=21, loss=0.05, one_way_seconds=0.05),
+    Conditions("5% loss, 100 ms, UDP blocked", rounds=21, loss=0.05, one_way_seconds=0.05, blocks_udp=True),
     Conditions("partition that heals", partitions=True),
 ]
 
@@ -114,7 +115,8 @@ def run_study(wire: Wire, holders: dict[str, int], hapt: Path, data: Path) -> st
         output("capmatch", "init", study, "--data", hapt, "--labelled-wearers", "22", "--host", COORDINATOR)
         # Few steps, so that a round's time is mostly the network's.
         settings = study / "study.toml"
-        for name, value in {"rounds": ROUNDS, "warm_steps": 40, "teacher_steps": 1, "local_steps": 1}.items():
+        recipe = {"rounds": wire.conditions.rounds, "warm_steps": 40, "teacher_steps": 1, "local_steps": 1}
+        for name, value in recipe.items():
             settings.write_text(re.sub(rf"(?m)^{name} = .*", f"{name} = {value}", settings.read_text()))
 
         processes = [start(stack, log, "capmatch", "serve", study)]
@@ -136,13 +138,26 @@ def run_study(wire: Wire, holders: dict[str, int], hapt: Path, data: Path) -> st
 
 
 def summarise(status: dict, log: Path, conditions: Conditions) -> str:
-    entries = [json.loads(line) for line in log.read_text().splitlines()]
-    commits = [datetime.fromisoformat(entry["timestamp"]) for entry in entries if entry.get("contributors") == 3]
+    commits = times(log, "timestamp", "contributors", 3)
     transports = {client["transport"] for client in status["clients"]}
-    if not status["finished"] or len(commits) != ROUNDS or transports != {"grpc" if conditions.blocks_udp else "quic"}:
+    expected = {"grpc" if conditions.blocks_udp else "quic"}
+    if not status["finished"] or len(commits) != conditions.rounds or transports != expected:
         sys.exit(f"{conditions.name}: {status}\n{log.read_text()}")
-    seconds = (commits[-1] - commits[0]).total_seconds() / (ROUNDS - 1)
-    return f"finished over {transports.pop()}, {seconds:.1f} s a round"
+    uploads = []
+    for audit in (log.with_name(site) / "audit.jsonl" for site in SITES):
+        starts, ends = (times(audit, "time", "event", event) for event in ("contributed", "uploaded"))
+        uploads += [end - start for start, end in zip(starts[1:], ends[1:])]
+    low, median, high = statistics.quantiles(uploads)
+    return (
+        f"finished over {transports.pop()}, {(commits[-1] - commits[0]) / (len(commits) - 1):.1f} s a round, "
+        f"{median:.2f} s an upload (quartiles {low:.2f} and {high:.2f})"
+    )
+
+
+def times(log: Path, clock: str, field: str, value: object) -> list[float]:
+    """When the lines of a JSON log were written whose `field` has this value."""
+    entries = (json.loads(line) for line in log.read_text().splitlines())
+    return [datetime.fromisoformat(entry[clock]).timestamp() for entry in entries if entry.get(field) == value]
 
 
 def write_recording(hapt: Path, wearer: int, path: Path) -> None:

@@ -11,6 +11,7 @@ pub fn describe(status: &StudyStatus) -> String {
         lines.push(format!("Waiting for: {}{limit}", status.awaited.join(", ")));
     }
     lines.extend(status.trouble.as_ref().map(|trouble| format!("Trouble: {}", printable(trouble))));
+    lines.extend(status.discarded.as_ref().map(|reason| format!("The last round was discarded: {reason}")));
     lines.extend(status.macro_f1.map(|score| format!("Macro-F1 on the test wearers: {score:.1}")));
     lines.extend(status.epsilon.map(|epsilon| format!("Privacy spent: epsilon {epsilon:.3}")));
 

@@ -2,12 +2,14 @@
 
 mod binaries;
 mod finish;
+mod namespace;
 mod port;
 mod running;
 mod study;
 
 pub use binaries::{capmatch, capmatch_client};
 pub use finish::{Finish, Printed};
+pub use namespace::in_namespaces_of_its_own;
 pub use port::{Port, once_free};
 pub use running::{Running, signal, wait_for};
 pub use study::{TestStudy, record};

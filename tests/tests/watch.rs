@@ -69,6 +69,15 @@ fn the_listener_refuses_what_it_does_not_serve() {
 }
 
 #[test]
+fn the_listener_drops_a_caller_who_never_finishes_asking() {
+    let study = TestStudy::new(1, &[]);
+    let (_coordinator, address) = serve(&study, &["--dashboard=127.0.0.1:0"]);
+    let mut idle = connect(&address);
+    idle.write_all(b"GET / HTTP/1.1\r\n").unwrap();
+    assert_eq!(idle.read(&mut [0]).unwrap(), 0);
+}
+
+#[test]
 fn beyond_loopback_a_password_is_needed_and_checked() {
     let study = TestStudy::new(1, &[]);
     assert!(study.command("serve").arg("--dashboard=0.0.0.0:0").is_refused().contains("--dashboard-password-file"));

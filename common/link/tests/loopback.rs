@@ -14,8 +14,9 @@ use rand::rngs::ChaCha20Rng;
 use rand::{RngExt, SeedableRng};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
-use tokio::sync::mpsc;
-use tokio::time::timeout;
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::{Instant, sleep, timeout};
+use tokio_stream::StreamExt;
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
@@ -50,8 +51,7 @@ async fn an_upload_that_is_cut_short_or_garbled_never_arrives() {
         let mut answers = client.clone().carry(chunks).await.unwrap().into_inner();
         while let Ok(Some(_)) = answers.message().await {}
     };
-    let opening = Opening { kind: Some(opening::Kind::Upload(Transfer { length: 20, ..Transfer::default() })) };
-    let whole = [&(opening.encoded_len() as u32).to_be_bytes()[..], &opening.encode_to_vec(), &[7; 20]].concat();
+    let whole = [opening_of_upload(20), vec![7; 20]].concat();
     let mut rng = ChaCha20Rng::seed_from_u64(0);
     for length in 0..whole.len() {
         send(&whole[..length]).await;
@@ -134,6 +134,62 @@ async fn silent_callers_give_way_to_a_site() {
 }
 
 #[tokio::test]
+async fn a_caller_who_never_shakes_hands_is_dropped() {
+    let bench = Bench::start();
+    let mut silent = TcpStream::connect(("127.0.0.1", bench.address.port())).await.unwrap();
+    assert!(timeout(AFTER_EVERY_IDLE_LIMIT, silent.read_u8()).await.unwrap().is_err());
+}
+
+#[tokio::test]
+#[ignore = "waits a minute"]
+async fn silence_after_the_handshake_is_cut_off_wherever_it_falls() {
+    let unfinished_transfer = async |bytes: Vec<u8>| {
+        let bench = Bench::start();
+        let first = tokio_stream::once(Chunk { data: bytes.into() });
+        let mut client = CoordinatorClient::new(bench.connect().await.channel());
+        let mut answers = client.carry(first.chain(tokio_stream::pending())).await.unwrap().into_inner();
+        while let Ok(Some(_)) = answers.message().await {}
+        assert!(bench.uploads.is_empty());
+    };
+    let idle_guest = async {
+        let bench = Bench::start();
+        let guest = Dialler::new(bench.address.clone(), certified(&bench.authority, &bench.address));
+        let connection = guest.connect().await.unwrap();
+        while matches!(connection.probe().await, Err(Fault::Refused(_))) {
+            sleep(Duration::from_secs(1)).await;
+        }
+    };
+    let frozen_session = async {
+        let mut bench = Bench::start();
+        let _site = bench.freeze_after(async |connection| connection.attend().await.unwrap()).await;
+        bench.departures.recv().await.unwrap();
+    };
+    let frozen_upload = async {
+        let bench = Bench::start();
+        let take_all_the_room = async |connection: Connection| {
+            let (carrier, largest) = (connection.carrier(), Transfer { length: 64 << 20, ..Transfer::default() });
+            tokio::spawn(async move { carrier.upload(&largest, &Bytes::new()).await });
+            sleep(Duration::from_secs(3)).await;
+        };
+        let _site = bench.freeze_after(take_all_the_room).await;
+        let one_byte = Transfer { length: 1, ..Transfer::default() };
+        bench.connect().await.carrier().upload(&one_byte, &Bytes::from_static(&[7])).await.unwrap();
+    };
+    async fn ends(what: &str, silence: impl Future<Output = ()>) {
+        let started = Instant::now();
+        timeout(AFTER_EVERY_IDLE_LIMIT, silence).await.expect(what);
+        println!("{what}: cut off after {} s", started.elapsed().as_secs());
+    }
+    tokio::join!(
+        ends("a transfer that names nothing", unfinished_transfer(Vec::new())),
+        ends("half an upload", unfinished_transfer([opening_of_upload(20), vec![7; 10]].concat())),
+        ends("the holder of an invitation", idle_guest),
+        ends("a frozen site on gRPC", frozen_session),
+        ends("a frozen site on QUIC", frozen_upload),
+    );
+}
+
+#[tokio::test]
 async fn a_site_holds_only_so_many_connections() {
     let bench = Bench::start();
     let mut connections = Vec::new();
@@ -158,6 +214,7 @@ struct Bench {
     roster: Roster,
     site: Credentials,
     uploads: mpsc::UnboundedReceiver<Bytes>,
+    departures: mpsc::UnboundedReceiver<()>,
     _server: Server,
 }
 
@@ -171,16 +228,34 @@ impl Bench {
         let credentials = authority.coordinator(vec![address.host()]).unwrap();
         let (_server, events) = Server::start(sockets, &credentials, roster.clone(), Arc::new(NoCertificates)).unwrap();
         let (sender, uploads) = mpsc::unbounded_channel();
-        tokio::spawn(echo(events, sender));
-        Self { authority, address, roster, site, uploads, _server }
+        let (departed, departures) = mpsc::unbounded_channel();
+        tokio::spawn(echo(events, sender, departed));
+        Self { authority, address, roster, site, uploads, departures, _server }
     }
 
     async fn connect(&self) -> Connection {
         Dialler::new(self.address.clone(), self.site.clone()).connect().await.unwrap()
     }
+
+    /// A site that does `work`, and then neither answers nor closes its sockets until the result is dropped.
+    async fn freeze_after<T>(&self, work: impl AsyncFnOnce(Connection) -> T + Send + 'static) -> oneshot::Sender<()> {
+        let dialler = Dialler::new(self.address.clone(), self.site.clone());
+        let ((done, frozen), (thaw, thawed)) = (oneshot::channel(), oneshot::channel());
+        std::thread::spawn(move || {
+            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+            let _held = runtime.block_on(async { work(dialler.connect().await.unwrap()).await });
+            let _ = (done.send(()), thawed.blocking_recv());
+        });
+        frozen.await.unwrap();
+        thaw
+    }
 }
 
-async fn echo(mut events: mpsc::Receiver<Event>, uploads: mpsc::UnboundedSender<Bytes>) {
+async fn echo(
+    mut events: mpsc::Receiver<Event>,
+    uploads: mpsc::UnboundedSender<Bytes>,
+    departures: mpsc::UnboundedSender<()>,
+) {
     let (mut lesson, mut held) = (Bytes::new(), Vec::new());
     while let Some(event) = events.recv().await {
         match event {
@@ -190,9 +265,15 @@ async fn echo(mut events: mpsc::Receiver<Event>, uploads: mpsc::UnboundedSender<
                 lesson = payload.clone();
                 drop((uploads.send(payload), answer.send(Ok(()))));
             }
+            Event::Disconnected { .. } => _ = departures.send(()),
             event => held.push(event),
         }
     }
+}
+
+fn opening_of_upload(length: u64) -> Vec<u8> {
+    let opening = Opening { kind: Some(opening::Kind::Upload(Transfer { length, ..Transfer::default() })) };
+    [&(opening.encoded_len() as u32).to_be_bytes()[..], &opening.encode_to_vec()].concat()
 }
 
 fn certified(authority: &Authority, address: &Address) -> Credentials {
@@ -218,3 +299,4 @@ impl Registrar for NoCertificates {
 /// The run of a fetch that is never answered.
 const HELD: &str = "held";
 const BEFORE_ANY_IDLE_LIMIT: Duration = Duration::from_secs(19);
+const AFTER_EVERY_IDLE_LIMIT: Duration = Duration::from_secs(120);

@@ -38,7 +38,8 @@ fn resume(study: &Study, lock: &ServeLock, watch: &WatchOptions) -> Result<(), S
     Notice { epsilon, ..Notice::starting() }.post(study.folder());
     let device: Device = config.device.parse()?;
     let sockets = Sockets::bind(config.network.listen)?;
-    let _watch = Watch::start(Study::open(study.folder())?, watch)?;
+    let _watch =
+        Watch::start(Study::open(study.folder())?, watch).map_err(|error| StudyError::Setting(error.to_string()))?;
     let daemon = Daemon::start(study, lock, sockets)?;
 
     let data = config.data.read()?;

@@ -34,8 +34,6 @@ pub enum StudyError {
     #[error(transparent)]
     Bind(#[from] BindError),
     #[error(transparent)]
-    Watch(#[from] crate::watch::WatchError),
-    #[error(transparent)]
     File(#[from] FileError),
     #[error(transparent)]
     Identity(#[from] IdentityError),

@@ -22,8 +22,10 @@ pub struct StudyStatus {
     pub phase: String,
     pub awaited: Vec<String>,
     pub seconds_left: Option<i64>,
-    /// Why the last attempt, the last round or the coordinator itself failed.
+    /// Why the last attempt or the coordinator itself failed.
     pub trouble: Option<String>,
+    /// Why the last round's sum was not learnt from.
+    pub discarded: Option<String>,
     /// Spent so far.
     pub epsilon: Option<f64>,
     /// The latest score on the test wearers.
@@ -80,6 +82,7 @@ impl Study {
             awaited: notice.awaited,
             seconds_left: notice.deadline.map(|deadline| (deadline - unix_now()).max(0)),
             trouble: notice.trouble,
+            discarded: self.store.reports_after(round.saturating_sub(1))?.pop().and_then(|report| report.discarded),
             epsilon: notice.epsilon,
             macro_f1: self.store.scores()?.last().map(|&(_, score)| score),
         })

@@ -67,7 +67,7 @@ impl Drop for Watch {
 }
 
 #[derive(Debug, thiserror::Error)]
-pub enum WatchError {
+pub(crate) enum WatchError {
     #[error("cannot serve the dashboard on {address}: {cause}; choose another address with --dashboard")]
     Listen { address: SocketAddr, cause: io::Error },
     #[error("other machines could reach a dashboard on {address}: give it a password with --dashboard-password-file")]

@@ -1,7 +1,5 @@
 //! Processes that die or stall.
 
-use std::fs;
-
 use capmatch_tests::{Finish, Port, Running, TestStudy, wait_for};
 use serde_json::json;
 
@@ -54,6 +52,18 @@ fn a_timer_closes_the_round_when_a_site_falls_silent() {
 }
 
 #[test]
+fn a_client_keeps_in_touch_while_it_learns() {
+    let study = TestStudy::new(1, &[]);
+    study.set("recipe", "local_steps", 10_000);
+    let (coordinator, [north, others @ ..]) = (study.serve(), study.start(SITES));
+    north.wait_for_log("learning");
+    drop((coordinator, others));
+    let _coordinator = study.serve();
+    wait_for("a second connection", || (study.audit("north", "connected").len() > 1).then_some(()));
+    assert!(study.audit("north", "contributed").is_empty());
+}
+
+#[test]
 fn with_every_client_dead_the_run_fails_by_its_deadline_and_says_why() {
     let study = TestStudy::new(1, FEATURES);
     let coordinator = study.serve();
@@ -65,34 +75,4 @@ fn with_every_client_dead_the_run_fails_by_its_deadline_and_says_why() {
     let trouble = status["trouble"].as_str().unwrap();
     assert!(refusal.contains(trouble) && trouble.contains('3'), "{refusal}\n{status}");
     assert_eq!(status["finished"], false);
-}
-
-/// Kills the coordinator and one client just after each step of a round. Returns the survivors.
-fn kill_repeatedly(study: &TestStudy) -> (Option<Running>, [Option<Running>; 3]) {
-    let (mut coordinator, mut clients) = (Some(study.serve()), study.start(SITES).map(Some));
-    for (kill, step) in ["accepted", "contributed", "revealed"].into_iter().enumerate() {
-        let before = study.audit("north", step).len();
-        wait_for(step, || (study.audit("north", step).len() > before).then_some(()));
-        let (committed, victim) = (study.round(), kill);
-        drop((coordinator.take(), clients[victim].take()));
-        assert!(study.round() >= committed);
-        (coordinator, clients[victim]) = (Some(study.serve()), Some(study.run(SITES[victim])));
-    }
-    (coordinator, clients)
-}
-
-#[test]
-fn kills_of_the_coordinator_and_of_clients_change_no_bit_of_the_model() {
-    let [rough, calm] = [(); 2].map(|()| TestStudy::new(TestStudy::ENDLESS, FEATURES));
-    let processes = kill_repeatedly(&rough);
-    rough.wait_for_a_new_round();
-    drop(processes);
-
-    let round = rough.round();
-    calm.set("", "kept_models", 1000);
-    let processes = (calm.serve(), calm.start(SITES));
-    wait_for("as many rounds", || (calm.round() >= round).then_some(()));
-    drop(processes);
-    calm.command("export").args(["--out", "model.safetensors", "--round", &round.to_string()]).succeeds();
-    assert!(rough.model() == fs::read(calm.path("model.safetensors")).unwrap());
 }

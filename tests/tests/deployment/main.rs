@@ -1,9 +1,16 @@
 //! Studies run through the deployment commands, with real processes on loopback.
 
+mod check;
+#[cfg(target_os = "linux")]
+mod disk;
 mod failures;
 mod identity;
+mod kills;
 mod life;
+#[cfg(target_os = "linux")]
+mod memory;
 mod networks;
+mod nonsense;
 mod refusals;
 mod relay;
 

@@ -1,12 +1,11 @@
-//! Firewalls, proxies and broken connections, and what `client check` says of them.
+//! Firewalls, proxies and broken connections.
 
-use std::fs;
 use std::net::TcpStream;
-use std::process::Command;
 
 use capmatch_tests::{Finish, Port, Running, TestStudy, wait_for};
 use serde_json::Value;
 
+use crate::check::finding;
 use crate::relay::Relay;
 use crate::{FEATURES, SITES};
 
@@ -15,15 +14,6 @@ fn behind_a_firewall(rounds: u32, options: &[&str]) -> (TestStudy, Port) {
     let (study, front) = (TestStudy::new(rounds, options), Port::reserve());
     study.set("network", "public_port", i64::from(front.address.port()));
     (study, front)
-}
-
-/// The verdict and detail of one of `client check`'s findings.
-fn finding(check: &mut Command, name: &str) -> (String, String) {
-    let (status, printed) = check.arg("--json").finish();
-    let checks: Vec<Value> = serde_json::from_value(printed.json()["checks"].take()).unwrap();
-    assert_eq!(status.success(), checks.iter().all(|check| check["verdict"] != "failed"));
-    let check = checks.iter().rfind(|check| check["name"] == name).unwrap_or_else(|| panic!("{checks:?}"));
-    (check["verdict"].as_str().unwrap().into(), check["detail"].as_str().unwrap().into())
 }
 
 #[test]
@@ -99,42 +89,4 @@ fn a_round_finishes_while_silent_callers_crowd_the_port() {
     let _clients = study.start(SITES);
     coordinator.succeeds();
     assert_eq!(study.round(), 1);
-}
-
-#[test]
-fn check_names_what_is_wrong() {
-    let study = TestStudy::new(1, FEATURES);
-    let coordinator = study.serve();
-    study.enrol("north");
-    let check = |name| finding(&mut study.client("check", "north"), name);
-    let fails = |name, cause| {
-        let (verdict, detail) = check(name);
-        assert!(verdict == "failed" && detail.contains(cause), "{name}: {verdict}, {detail}");
-    };
-    wait_for("the window format", || (check("data").0 == "ok").then_some(()));
-    let all = study.client("check", "north").succeeds().stdout;
-    let findings: Vec<String> =
-        all.lines().map(|line| line.split_whitespace().take(2).collect::<Vec<_>>().join(" ")).collect();
-    assert_eq!(
-        findings,
-        ["name", "port", "udp", "certificate", "clock", "version", "data", "policy"].map(|name| format!("ok {name}"))
-    );
-    assert_eq!(study.site_status("north")["connected"], false);
-
-    let (policy, membership) = (study.path("north/policy.toml"), study.path("north/membership.toml"));
-    fs::write(&policy, "format = 1\nmin_windows = 5000\n").unwrap();
-    fails("policy", "min_windows");
-    fs::write(&policy, "format = 1\nmin_window = 5\n").unwrap();
-    fails("policy", "min_window");
-    fs::remove_dir_all(study.path("north-data")).unwrap();
-    fails("data", "north-data");
-    let joined = fs::read_to_string(&membership).unwrap();
-    fs::write(&membership, joined.replace("\"127.0.0.1\"", "\"localhost\"")).unwrap();
-    fails("name", "does not bear the name localhost");
-    fs::write(&membership, joined).unwrap();
-    study.command("revoke").arg("north").succeeds();
-    wait_for("the revocation", || (check("certificate").0 == "failed").then_some(()));
-    fails("certificate", "revoked");
-    drop(coordinator);
-    fails("port", &study.port.address.port().to_string());
 }

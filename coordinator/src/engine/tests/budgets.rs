@@ -29,6 +29,17 @@ fn both_sides_reserve_the_spend_before_the_sum_can_be_unmasked() {
 }
 
 #[test]
+fn sampling_a_cohort_earns_no_discount_that_the_accountant_could_get_wrong() {
+    let spends = [None, Some(3)].map(|cohort| {
+        let mut world = World::new(Settings { cohort, ..private(2, 9) }, 9);
+        assert_eq!(world.finish(), Ok(Ending::Finished));
+        assert_eq!(world.reports[1].contributors, cohort.unwrap_or(9));
+        world.disk.spent()
+    });
+    assert_eq!(spends[0], spends[1]);
+}
+
+#[test]
 fn a_restart_at_any_step_pays_for_each_round_once_on_both_sides() {
     for steps in 0..60 {
         let mut world = World::new(private(1, 3), 3);
