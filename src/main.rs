@@ -1,6 +1,7 @@
 //! The `capmatch` command: arguments in, one call, result out.
 
 mod bench;
+mod data;
 mod demo;
 mod deployment;
 mod experiments;
@@ -31,6 +32,8 @@ enum Command {
     #[command(flatten)]
     Recordings(recordings::Command),
     #[command(flatten)]
+    Data(data::Command),
+    #[command(flatten)]
     Deployment(deployment::Command),
     #[command(flatten)]
     Privacy(privacy::Command),
@@ -44,6 +47,7 @@ impl Command {
             Self::Demo(command) => command.run(),
             Self::Experiments(command) => command.run(),
             Self::Recordings(command) => command.run(),
+            Self::Data(command) => command.run(),
             Self::Deployment(command) => command.run(),
             Self::Privacy(command) => command.run(),
             Self::Bench(command) => command.run(),
