@@ -1,5 +1,6 @@
 //! Commands that operate a study.
 
+mod export;
 mod init;
 mod status;
 
@@ -54,17 +55,8 @@ pub enum Command {
         /// The site's name
         site: String,
     },
-    /// Write a study's model to a file
-    Export {
-        #[command(flatten)]
-        state: State,
-        /// The model file to write
-        #[arg(long, value_name = "FILE")]
-        out: PathBuf,
-        /// The model after this round; 0 has learned from labels alone [default: the last]
-        #[arg(long, value_name = "N")]
-        round: Option<u32>,
-    },
+    /// Write a study's model to a file, or a model as ONNX
+    Export(export::Options),
     /// Copy a study, even while it runs, to a folder that can be served in its place
     Backup {
         #[command(flatten)]
@@ -102,7 +94,7 @@ impl Command {
                 state.open()?.revoke(&site)?;
                 print(format_args!("Revoked {site}."))?;
             }
-            Self::Export { state, out, round } => export(&state.open()?, out, round)?,
+            Self::Export(options) => options.run()?,
             Self::Backup { state, out } => {
                 state.open()?.back_up(&out)?;
                 print(format_args!(
@@ -130,11 +122,4 @@ fn invite(study: &Study, site: &str, term: Term) -> anyhow::Result<()> {
     let expires = date(invitation.credentials.certificate.expires());
     note(format_args!("Whoever first uses this invitation, before {expires}, joins as {site}: send it privately."));
     Ok(print(invitation)?)
-}
-
-fn export(study: &Study, out: PathBuf, round: Option<u32>) -> anyhow::Result<()> {
-    anyhow::ensure!(!study.owns(&out), "{} is part of the study: choose another name", out.display());
-    let round = round.map_or_else(|| study.store().round(), Ok)?;
-    study.model(Some(round))?.save(&out)?;
-    Ok(print(format_args!("Wrote the model of round {round} to {}.", out.display()))?)
 }

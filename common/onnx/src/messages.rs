@@ -1,0 +1,148 @@
+//! The few messages and fields of `onnx.proto` that the export uses.
+
+use prost::Message;
+
+#[derive(Message)]
+pub struct ModelProto {
+    #[prost(int64, tag = 1)]
+    pub ir_version: i64,
+    #[prost(string, tag = 2)]
+    pub producer_name: String,
+    #[prost(string, tag = 3)]
+    pub producer_version: String,
+    #[prost(string, tag = 6)]
+    pub doc_string: String,
+    #[prost(message, tag = 7)]
+    pub graph: Option<GraphProto>,
+    #[prost(message, repeated, tag = 8)]
+    pub opset_import: Vec<OperatorSet>,
+    #[prost(message, repeated, tag = 14)]
+    pub metadata_props: Vec<Entry>,
+}
+
+#[derive(Message)]
+pub struct OperatorSet {
+    #[prost(string, optional, tag = 1)]
+    pub domain: Option<String>,
+    #[prost(int64, tag = 2)]
+    pub version: i64,
+}
+
+#[derive(Message)]
+pub struct Entry {
+    #[prost(string, tag = 1)]
+    pub key: String,
+    #[prost(string, tag = 2)]
+    pub value: String,
+}
+
+#[derive(Message)]
+pub struct GraphProto {
+    #[prost(message, repeated, tag = 1)]
+    pub node: Vec<Node>,
+    #[prost(string, tag = 2)]
+    pub name: String,
+    #[prost(message, repeated, tag = 5)]
+    pub initializer: Vec<TensorProto>,
+    #[prost(message, repeated, tag = 11)]
+    pub input: Vec<ValueInfo>,
+    #[prost(message, repeated, tag = 12)]
+    pub output: Vec<ValueInfo>,
+}
+
+#[derive(Message)]
+pub struct Node {
+    #[prost(string, repeated, tag = 1)]
+    pub input: Vec<String>,
+    #[prost(string, repeated, tag = 2)]
+    pub output: Vec<String>,
+    #[prost(string, tag = 4)]
+    pub op_type: String,
+    #[prost(message, repeated, tag = 5)]
+    pub attribute: Vec<Attribute>,
+}
+
+#[derive(Message)]
+pub struct Attribute {
+    #[prost(string, tag = 1)]
+    pub name: String,
+    #[prost(int64, optional, tag = 3)]
+    pub i: Option<i64>,
+    #[prost(int64, repeated, packed = false, tag = 8)]
+    pub ints: Vec<i64>,
+    #[prost(int32, tag = 20)]
+    pub kind: i32,
+}
+
+impl Attribute {
+    pub fn integer(name: &str, value: i64) -> Self {
+        Self { name: name.into(), i: Some(value), ints: Vec::new(), kind: 2 }
+    }
+
+    pub fn integers(name: &str, values: &[i64]) -> Self {
+        Self { name: name.into(), i: None, ints: values.into(), kind: 7 }
+    }
+}
+
+#[derive(Message)]
+pub struct TensorProto {
+    #[prost(int64, repeated, packed = false, tag = 1)]
+    pub dims: Vec<i64>,
+    #[prost(int32, tag = 2)]
+    pub data_type: i32,
+    #[prost(float, repeated, tag = 4)]
+    pub float_data: Vec<f32>,
+    #[prost(int64, repeated, tag = 7)]
+    pub int64_data: Vec<i64>,
+    #[prost(string, tag = 8)]
+    pub name: String,
+}
+
+#[derive(Message)]
+pub struct ValueInfo {
+    #[prost(string, tag = 1)]
+    pub name: String,
+    #[prost(message, tag = 2)]
+    pub kind: Option<Type>,
+}
+
+impl ValueInfo {
+    /// Floats of this shape for each of any number of windows.
+    pub fn per_window(name: &str, shape: &[usize]) -> Self {
+        let any = Dimension { dim_value: None, dim_param: Some("windows".into()) };
+        let fixed = shape.iter().map(|&size| Dimension { dim_value: Some(size as i64), dim_param: None });
+        let shape = Some(Shape { dim: [any].into_iter().chain(fixed).collect() });
+        Self { name: name.into(), kind: Some(Type { tensor_type: Some(TensorType { elem_type: FLOAT, shape }) }) }
+    }
+}
+
+#[derive(Message)]
+pub struct Type {
+    #[prost(message, tag = 1)]
+    pub tensor_type: Option<TensorType>,
+}
+
+#[derive(Message)]
+pub struct TensorType {
+    #[prost(int32, tag = 1)]
+    pub elem_type: i32,
+    #[prost(message, tag = 2)]
+    pub shape: Option<Shape>,
+}
+
+#[derive(Message)]
+pub struct Shape {
+    #[prost(message, repeated, tag = 1)]
+    pub dim: Vec<Dimension>,
+}
+
+#[derive(Message)]
+pub struct Dimension {
+    #[prost(int64, optional, tag = 1)]
+    pub dim_value: Option<i64>,
+    #[prost(string, optional, tag = 2)]
+    pub dim_param: Option<String>,
+}
+
+pub const FLOAT: i32 = 1;
+pub const INT64: i32 = 7;
