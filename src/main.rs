@@ -5,6 +5,7 @@ mod data;
 mod demo;
 mod deployment;
 mod experiments;
+mod manual;
 mod privacy;
 mod recordings;
 mod terminal;
@@ -12,7 +13,7 @@ mod terminal;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// Learns human activities from wearable sensors without collecting anyone's recordings.
 #[derive(Parser)]
@@ -39,6 +40,8 @@ enum Command {
     Privacy(privacy::Command),
     #[command(flatten)]
     Bench(bench::Command),
+    #[command(flatten)]
+    Manual(manual::Command),
 }
 
 impl Command {
@@ -51,6 +54,7 @@ impl Command {
             Self::Deployment(command) => command.run(),
             Self::Privacy(command) => command.run(),
             Self::Bench(command) => command.run(),
+            Self::Manual(command) => command.run(Arguments::command()),
         }
     }
 }
