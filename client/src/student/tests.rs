@@ -1,4 +1,4 @@
-use capmatch_learn::federated::{Bank, Discriminant, Exchange, Part, Recipe, Succession, capped_weights};
+use capmatch_learn::federated::{Bank, Discriminant, Exchange, Familiarity, Part, Recipe, Succession, capped_weights};
 use capmatch_learn::{Architecture, Model, Network, Standardiser};
 use capmatch_signals::{Describer, Wearer, seeded, synthetic};
 
@@ -28,6 +28,7 @@ fn lesson_about_a_wearer() -> (Lesson, Wearer) {
         model: Model { network, standardiser, classes: data.classes, format: data.format },
         pooled: Discriminant::of(&bank),
         anchor: Discriminant::of(&bank),
+        familiarity: Familiarity::of(&moments),
         succession: Succession::fit(architecture.classes, []),
         bank,
     };

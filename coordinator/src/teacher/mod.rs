@@ -12,7 +12,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use capmatch_learn::federated::{
-    Bank, Contribution, Discriminant, Draft, Layout, Lesson, MethodError, Moments, Part, Recipe, Tally,
+    Bank, Contribution, Discriminant, Draft, Familiarity, Layout, Lesson, MethodError, Moments, Part, Recipe, Tally,
 };
 use capmatch_learn::{Architecture, Device, Model, Network, Optimiser, Trainer};
 use capmatch_signals::{Labelled, seeded};
@@ -110,6 +110,7 @@ impl Teacher {
             model: self.model.clone(),
             bank: self.bank_to_draw_from(),
             pooled: Discriminant::of(&bank(&self.heard).shifted(&self.shift)),
+            familiarity: Familiarity::of(&self.labels.moments),
             succession: self.labels.succession.clone(),
             anchor: Discriminant::of(&bank(&nothing)),
         }

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::{Lesson, Part, capped_weights, softmax};
+use super::moments::capped_trust;
+use super::{Lesson, Part, softmax};
 
 pub struct PseudoLabels {
     pub classes: Vec<usize>,
@@ -35,14 +36,15 @@ impl PseudoLabels {
         }
 
         let classes: Vec<usize> = evidence.chunks_exact(class_count).map(likeliest).collect();
-        let mut weights = capped_weights(&classes, class_count);
+        let mut trust = vec![1.0; classes.len()];
         if let Some(distances) = distances {
+            trust = lesson.familiarity.of_windows(rows, &classes, chains);
             let far = FAR * lesson.pooled.typical_distance();
-            for ((weight, &class), distances) in weights.iter_mut().zip(&classes).zip(distances.chunks(class_count)) {
-                *weight /= 1.0 + (distances[class] / far).powi(2);
+            for ((trust, &class), distances) in trust.iter_mut().zip(&classes).zip(distances.chunks(class_count)) {
+                *trust /= 1.0 + (distances[class] / far).powi(2);
             }
         }
-        Self { classes, weights }
+        Self { weights: capped_trust(&classes, class_count, &trust), classes }
     }
 }
 
@@ -60,4 +62,4 @@ const ANCHOR_SAY: f32 = 0.014;
 /// The chance that a window's evidence is plain wrong, which lets its neighbours outvote it.
 const DOUBT: f32 = 0.001;
 /// A window this many typical distances from its class counts half, as it is often mislabelled.
-const FAR: f32 = 4.0;
+const FAR: f32 = 3.0;

@@ -1,6 +1,6 @@
 //! What the coordinator publishes each round.
 
-use super::{Archive, ArchiveWriter, Bank, Discriminant, Layout, MethodError, Recipe, Succession};
+use super::{Archive, ArchiveWriter, Bank, Discriminant, Familiarity, Layout, MethodError, Recipe, Succession};
 use crate::Model;
 
 #[derive(Clone)]
@@ -15,6 +15,7 @@ pub struct Lesson {
     pub pooled: Discriminant,
     /// The discriminant of the labelled windows alone.
     pub anchor: Discriminant,
+    pub familiarity: Familiarity,
     pub succession: Succession,
 }
 
@@ -30,6 +31,7 @@ impl Lesson {
             bank: Bank::read(&archive, width, classes)?,
             pooled: Discriminant::read(&archive, "pooled", width, classes)?,
             anchor: Discriminant::read(&archive, "anchor", width, classes)?,
+            familiarity: Familiarity::read(&archive, width, classes)?,
             succession: Succession::read(&archive, classes)?,
             recipe,
             model,
@@ -41,7 +43,7 @@ impl Lesson {
             .json("round", &self.round)
             .json("recipe", &self.recipe)
             .bytes("model", self.model.to_bytes());
-        let archive = self.succession.write(self.bank.write(archive));
+        let archive = self.succession.write(self.familiarity.write(self.bank.write(archive)));
         self.anchor.write(self.pooled.write(archive, "pooled"), "anchor").finish()
     }
 

@@ -99,9 +99,20 @@ impl Moments {
 /// Weights that let one wearer count for at most one in each class, so that a few long recordings, and their errors,
 /// cannot own it.
 pub fn capped_weights(labels: &[usize], classes: usize) -> Vec<f32> {
-    let mut counts = vec![0.0_f32; classes];
-    labels.iter().for_each(|&class| counts[class] += 1.0);
-    labels.iter().map(|&class| 1.0 / counts[class].max(WINDOWS_FOR_FULL_WEIGHT)).collect()
+    capped_trust(labels, classes, &vec![1.0; labels.len()])
+}
+
+/// Caps weights as [`capped_weights`] does, for windows that are each trusted from 0 to 1. Those with little trust
+/// do not dilute the others.
+pub(super) fn capped_trust(labels: &[usize], classes: usize, trust: &[f32]) -> Vec<f32> {
+    let mut sums = vec![(0.0_f32, 0.0_f32); classes];
+    for (&class, trust) in labels.iter().zip(trust) {
+        sums[class].0 += trust;
+        sums[class].1 += trust * trust;
+    }
+    let effective_count = |(sum, squares): (f32, f32)| sum * sum / squares.max(f32::MIN_POSITIVE);
+    let weight = |(&class, trust): (&usize, &f32)| trust / effective_count(sums[class]).max(WINDOWS_FOR_FULL_WEIGHT);
+    labels.iter().zip(trust).map(weight).collect()
 }
 
 pub(super) fn triangle_len(width: usize) -> usize {
@@ -161,5 +172,12 @@ mod tests {
         let weights = capped_weights(&labels, 3);
         assert!((weights[..500].iter().sum::<f32>() - 1.0).abs() < 1e-4);
         assert_eq!(weights[500..], [1.0 / WINDOWS_FOR_FULL_WEIGHT; 2]);
+    }
+
+    #[test]
+    fn distrusted_windows_do_not_dilute_the_others() {
+        let weights = capped_trust(&[0; 120], 1, &[vec![1.0; 20], vec![0.0; 100]].concat());
+        assert_eq!(weights, [vec![0.05; 20], vec![0.0; 100]].concat());
+        assert_eq!(capped_trust(&[0; 20], 1, &[0.5; 20]), [0.025; 20]);
     }
 }
