@@ -25,7 +25,7 @@ pub use error::Error;
 pub use experiment::{Experiment, Protection, Venue};
 pub use history::{Control, History, Outcome, RoundFacts};
 pub use laboratory::{Advance, Laboratory};
-pub use output::{Destination, as_text};
+pub use output::Destination;
 pub use partition::{Clients, Partition};
 pub use population::{Population, Source};
 pub use result::RunResult;

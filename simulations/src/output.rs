@@ -1,9 +1,10 @@
 //! A run's folder, written whole or not at all.
 
-use std::borrow::Cow;
 use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+
+use capmatch_signals::as_text;
 
 use crate::result::RunResult;
 use crate::{Error, Experiment, Outcome, report};
@@ -46,12 +47,6 @@ pub(crate) fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     let staged = staging_folder(parent(path))?;
     write_durably(&staged.path().join("new"), contents)?;
     fs::rename(staged.path().join("new"), path)
-}
-
-/// Keeps a name from being run as a formula when the table is opened in a spreadsheet.
-pub fn as_text(name: &str) -> Cow<'_, str> {
-    let formula = name.trim_start().starts_with(['=', '+', '-', '@']) && name.parse::<f64>().is_err();
-    if formula { format!("'{name}").into() } else { name.into() }
 }
 
 pub(crate) fn csv_bytes(rows: impl IntoIterator<Item = Vec<String>>) -> Vec<u8> {

@@ -45,7 +45,7 @@ impl Fleet {
         files::write(&folder.join(site::INVITATION), study.invite(name, Term::days(1))?.to_string())?;
         experiment.policy().write(&state)?;
         for (place, wearer) in experiment.clients.wearers(client).iter().enumerate() {
-            wearer.windows.save(data.join(format!("{place:06}.windows")))?;
+            wearer.windows.save(site::wearer_file(&data, place))?;
         }
 
         let mut command = Command::new(env::current_exe().context("cannot find this program's own file")?);

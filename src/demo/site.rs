@@ -1,13 +1,13 @@
 //! A client process of the demo: `client join` and `client run`, and an end to both when the demo dies.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{fs, io, process, thread};
 
 use anyhow::Context;
 use capmatch_client::agent::Recordings;
 use capmatch_client::command;
 use capmatch_link::telemetry::{LogOptions, Telemetry};
-use capmatch_signals::ReadOptions;
+use capmatch_signals::{Unlabelled, Windows};
 
 pub fn run(folder: &Path) -> anyhow::Result<()> {
     let is_scratch =
@@ -22,7 +22,18 @@ pub fn run(folder: &Path) -> anyhow::Result<()> {
     let _telemetry = Telemetry::start("capmatch-client", LogOptions::default(), tracing::Level::ERROR)?;
     let state = folder.join(STATE);
     command::join(&folder.join(INVITATION), &state)?;
-    command::take_part(&state, Recordings::at(folder.join(DATA), ReadOptions::default())?, 1)
+    command::take_part(&state, Recordings::given(load_wearers(&folder.join(DATA))?), 1)
+}
+
+pub fn wearer_file(data: &Path, place: usize) -> PathBuf {
+    data.join(format!("{place}.windows"))
+}
+
+/// Every window, as in the simulator, where a site that reads recordings keeps a sample.
+fn load_wearers(data: &Path) -> anyhow::Result<Vec<Unlabelled>> {
+    let load =
+        |place: usize| Ok(Unlabelled { name: place.to_string(), windows: Windows::load(wearer_file(data, place))? });
+    (0..fs::read_dir(data)?.count()).map(load).collect()
 }
 
 /// A file that is being written just then makes one try fail.

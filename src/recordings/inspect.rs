@@ -8,6 +8,7 @@ use capmatch_signals::{Inspection, Overview, ReadOptions, Recording, WindowOptio
 use crate::terminal::{print, print_json};
 
 #[derive(clap::Args)]
+#[command(after_help = "Example: capmatch inspect study/ada/export.zip")]
 pub struct Inspect {
     /// A recording (a file, or an app's zip), a folder of recordings, or a public data set
     path: PathBuf,

@@ -5,13 +5,14 @@ use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 use capmatch_methods::Classifier;
-use capmatch_signals::{ReadOptions, Recording};
+use capmatch_signals::{ReadOptions, Recording, csv_cell};
 
 use super::life_log::LifeLog;
 use super::track::Track;
 use crate::terminal;
 
 #[derive(clap::Args)]
+#[command(after_help = "Example: capmatch predict --model model.safetensors monday.csv --life-log monday")]
 pub struct Predict {
     /// A model from `train`, `demo`, `simulate` or `export`
     #[arg(long, value_name = "FILE")]
@@ -66,12 +67,6 @@ fn print_windows(track: &Track, classes: &[usize], model: &Classifier) -> io::Re
         writeln!(out, "{start:.3},{:.3},{},{confidence:.3}", start + model.format().window_seconds(), names[class])?;
     }
     out.flush()
-}
-
-/// Quoted if it has to be, and never a formula.
-pub fn csv_cell(text: &str) -> String {
-    let text = capmatch_simulations::as_text(text).into_owned();
-    if text.contains([',', ';', '"', '\t', '\r', '\n']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
 }
 
 fn parse_share(text: &str) -> Result<f32, &'static str> {

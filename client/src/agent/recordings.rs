@@ -9,7 +9,14 @@ use capmatch_signals::{ReadOptions, Skipped, Unlabelled, WindowFormat, read_unla
 
 use crate::ClientError;
 
-pub struct Recordings {
+pub struct Recordings(Source);
+
+enum Source {
+    Files(Box<Files>),
+    Given(Arc<[Unlabelled]>),
+}
+
+struct Files {
     path: PathBuf,
     options: ReadOptions,
     last: Option<(WindowFormat, u64, Arc<[Unlabelled]>)>,
@@ -19,12 +26,36 @@ impl Recordings {
     /// The folder may be empty for now, but a mistyped path is refused at once.
     pub fn at(path: PathBuf, options: ReadOptions) -> Result<Self, ClientError> {
         match fs::metadata(&path) {
-            Ok(_) => Ok(Self { path, options, last: None }),
+            Ok(_) => Ok(Self(Source::Files(Box::new(Files { path, options, last: None })))),
             Err(cause) => Err(ClientError::NoRecordings { path, cause }),
         }
     }
 
+    /// Windows that the caller has cut and holds. All of them are learnt from.
+    pub fn given(wearers: Vec<Unlabelled>) -> Self {
+        Self(Source::Given(wearers.into()))
+    }
+
     pub(super) fn read(&mut self, format: &WindowFormat) -> capmatch_signals::Result<Arc<[Unlabelled]>> {
+        match &mut self.0 {
+            Source::Files(files) => files.read(format),
+            Source::Given(wearers) => Ok(wearers.clone()),
+        }
+    }
+
+    pub(crate) fn read_afresh(
+        &self,
+        format: &WindowFormat,
+    ) -> capmatch_signals::Result<(Vec<Unlabelled>, Vec<Skipped>)> {
+        match &self.0 {
+            Source::Files(files) => files.read_afresh(format),
+            Source::Given(wearers) => Ok((wearers.to_vec(), Vec::new())),
+        }
+    }
+}
+
+impl Files {
+    fn read(&mut self, format: &WindowFormat) -> capmatch_signals::Result<Arc<[Unlabelled]>> {
         let stamp = stamp(&self.path, DEEPEST);
         // What is out of date is dropped before its successor is read.
         self.last.take_if(|(last_format, last_stamp, _)| last_format != format || *last_stamp != stamp);
@@ -40,10 +71,7 @@ impl Recordings {
         Ok(self.last.insert((format.clone(), stamp, wearers.into())).2.clone())
     }
 
-    pub(crate) fn read_afresh(
-        &self,
-        format: &WindowFormat,
-    ) -> capmatch_signals::Result<(Vec<Unlabelled>, Vec<Skipped>)> {
+    fn read_afresh(&self, format: &WindowFormat) -> capmatch_signals::Result<(Vec<Unlabelled>, Vec<Skipped>)> {
         read_unlabelled(&self.path, format, &self.options, MOST_SAMPLES / format.values(), 0)
     }
 }

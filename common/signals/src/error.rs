@@ -50,8 +50,6 @@ pub enum Fault {
     Unexpected { expected: &'static str, found: String },
     #[error("this is an old or encrypted Excel workbook; save it as xlsx or CSV")]
     OldWorkbook,
-    #[error("its windows were cut for other channels, another rate or another length than the model's")]
-    OtherFormat,
 
     #[error(
         "no sensor's x, y and z columns were found; give it a header like time,acc_x,acc_y,acc_z, or pass --columns"
@@ -119,6 +117,12 @@ pub enum Fault {
     DiaryMissesRecordings,
     #[error("its times fit several recordings; give it dates, or name it after one, as walk.diary.csv for walk.csv")]
     DiaryOfWhich,
+    #[error("it names the recording {0:?}, which is not among this wearer's; mend its `recording` column")]
+    DiaryOfUnknown(PathBuf),
+    #[error("this is not a diary; give it the header start,end,activity")]
+    NoDiary,
+    #[error("its labels are {}, and the model knows only {}; spell them as it does", list(found), list(known))]
+    UnknownClasses { found: Vec<String>, known: Vec<String> },
 }
 
 impl Fault {

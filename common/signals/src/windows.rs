@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
+use std::io::{self, BufRead, BufReader, BufWriter, Write};
 use std::ops::Range;
 use std::path::Path;
 
@@ -111,14 +111,6 @@ impl Windows {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         File::open(path).map_err(Fault::from).and_then(|file| Self::read(BufReader::new(file))).in_file(path)
-    }
-
-    /// Whether the file was written by [`Self::save`].
-    pub(crate) fn is_saved_at(path: &Path) -> bool {
-        let mut start = [0; SIGNATURE.len()];
-        path.is_file()
-            && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-            && start == *SIGNATURE
     }
 
     fn read(mut file: impl BufRead) -> Result<Self, Fault> {

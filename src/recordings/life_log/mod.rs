@@ -10,9 +10,8 @@ use std::io;
 use std::path::Path;
 
 use capmatch_methods::Classifier;
-use capmatch_signals::Calendar;
+use capmatch_signals::{Calendar, csv_cell};
 
-use super::predict::csv_cell;
 use super::track::Track;
 
 pub struct LifeLog {
@@ -134,10 +133,7 @@ impl LifeLog {
 
     /// Empty without a wall clock.
     fn moment(&self, seconds: f64) -> String {
-        let Some(calendar) = &self.calendar else { return String::new() };
-        let wall = calendar.wall_seconds(seconds).round();
-        let time = clock_time(wall.rem_euclid(DAY));
-        calendar.date((wall / DAY).floor() as i64).map_or(time.clone(), |date| format!("{date} {time}"))
+        self.calendar.as_ref().map_or(String::new(), |calendar| calendar.moment(seconds))
     }
 }
 

@@ -7,15 +7,15 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::by_wearer;
+use super::cuts::{cut, label};
 use crate::data_set::keep_present_classes;
 use crate::files::{self, Source};
-use crate::import::catalogue::{Catalogue, recording_name};
-use crate::import::diary::Diary;
-use crate::import::labels::{Classes, Stretches};
+use crate::import::catalogue::Catalogue;
+use crate::import::labels::Classes;
 use crate::import::pace::median;
+use crate::import::reader::{Labels, Request};
 use crate::import::sample::{Sensor, other_channels};
-use crate::import::table::{Labels, Request};
-use crate::{DataSet, Error, Fault, ReadOptions, Recording, Report, Result, Wearer, WindowFormat, Windows, public};
+use crate::{DataSet, Fault, ReadOptions, Recording, Result, Wearer, WindowFormat, public};
 
 /// Reads a public data set, known by its layout, or a folder of recordings. Either may be a zip archive.
 pub fn read_data_set(path: impl AsRef<Path>, options: &ReadOptions) -> Result<DataSet> {
@@ -84,7 +84,10 @@ fn read(path: &Path, options: &ReadOptions, keep: Keep) -> Result<DataSet> {
     }
     let recordings: Vec<&Recording> = catalogues.iter().flat_map(|(_, catalogue)| &catalogue.recordings).collect();
     let format = choose_format(&recordings, stated, options, &mut warnings)?;
-    let cuts: Vec<_> = catalogues.par_iter().map(|(_, catalogue)| cut(&catalogue.recordings, &format, keep)).collect();
+    let cuts: Vec<_> = catalogues
+        .par_iter()
+        .map(|(_, catalogue)| cut(&catalogue.recordings, &format, |_| keep == Keep::Samples))
+        .collect();
 
     let (mut classes, mut wearers) = (Classes::default(), Vec::new());
     for ((name, catalogue), cuts) in catalogues.iter().zip(cuts) {
@@ -171,130 +174,4 @@ fn nominal_rate(measured: f64) -> f64 {
         .filter(|rate| error(rate) < 0.02)
         .min_by(|a, b| error(a).total_cmp(&error(b)))
         .unwrap_or(measured.round().max(1.0))
-}
-
-/// One recording after it has been cut.
-struct Cut<'a> {
-    path: &'a Path,
-    starts: Vec<f64>,
-    /// When its column of labels changes, and to which of its spellings.
-    column: Vec<(f64, Option<u16>)>,
-    report: Report,
-}
-
-/// A wearer's windows, each recording's share of them, and the recordings too short to give any.
-fn cut<'a>(
-    recordings: &'a [Recording],
-    format: &WindowFormat,
-    keep: Keep,
-) -> Result<(Windows, Vec<Cut<'a>>, Vec<Error>)> {
-    let (mut windows, mut cuts, mut too_short) = (Windows::new(format.clone()), Vec::new(), Vec::new());
-    for recording in recordings {
-        let (mut starts, mut column) = (Vec::new(), Vec::<(f64, Option<u16>)>::new());
-        let observe = |sample: &crate::Sample| {
-            let is_main =
-                sample.axes(Sensor::Accel).or(sample.axes(Sensor::Linear)).is_some() || sample.label.is_some();
-            if is_main
-                && column.last().is_none_or(|&(seconds, label)| label != sample.label && seconds < sample.seconds)
-            {
-                column.push((sample.seconds, sample.label));
-            }
-        };
-        let read = recording.cut_with(format, Labels::Read, observe, |window| {
-            starts.push(window.start_seconds);
-            if keep == Keep::Samples {
-                windows.push_at(window.values, window.start_seconds, window.continues_chain);
-            }
-            Ok::<_, Error>(())
-        });
-        match read {
-            Ok(report) => cuts.push(Cut { path: recording.path(), starts, column, report }),
-            Err(error @ Error::File { fault: Fault::NoWindows { .. }, .. }) => too_short.push(error),
-            Err(error) => return Err(error),
-        }
-    }
-    Ok((windows, cuts, too_short))
-}
-
-/// The label of each of a wearer's windows: from the diaries that cover its recording, else from its column.
-fn label(
-    cuts: &[Cut],
-    diaries: &[Diary],
-    format: &WindowFormat,
-    options: &ReadOptions,
-    classes: &mut Classes,
-    warnings: &mut Vec<String>,
-) -> Result<Vec<Option<usize>>> {
-    let mut from_diaries: Vec<Option<Vec<Option<usize>>>> = vec![None; cuts.len()];
-    for diary in diaries.iter().filter(|_| !cuts.is_empty()) {
-        let mut covers_any = false;
-        for index in subjects(diary, cuts)? {
-            let Cut { starts, report, .. } = &cuts[index];
-            let mut placed = diary.place(report, options, classes)?;
-            warnings.append(&mut placed.warnings);
-            if placed.covered > 0.0 {
-                covers_any = true;
-                let calendar = report.calendar.as_ref().filter(|_| placed.on_wall_clock);
-                for (label, &start) in
-                    from_diaries[index].get_or_insert_with(|| vec![None; starts.len()]).iter_mut().zip(starts)
-                {
-                    *label = label.or(placed
-                        .stretches
-                        .label(calendar.map_or(start, |calendar| calendar.wall_seconds(start)), format));
-                }
-            }
-        }
-        if !covers_any {
-            return Err(Fault::DiaryMissesRecordings.at(&diary.path));
-        }
-    }
-    let mut labels = Vec::new();
-    for (Cut { path, starts, column, report }, from_diary) in cuts.iter().zip(from_diaries) {
-        warnings.extend_from_slice(&report.warnings);
-        let names = &report.spellings.names;
-        if let Some(from_diary) = from_diary {
-            warnings.extend(
-                (!names.is_empty())
-                    .then(|| format!("{}: its diary is used, and its column of labels is not", path.display())),
-            );
-            labels.extend(from_diary);
-        } else {
-            let stretches = column
-                .iter()
-                .map(|&(seconds, label)| (seconds, label.map(|label| classes.index_of(&names[usize::from(label)]))));
-            let stretches = Stretches(stretches.collect());
-            labels.extend(starts.iter().map(|&start| stretches.label(start, format)));
-        }
-    }
-    Ok(labels)
-}
-
-/// The recordings that a diary is about: the one that it is named after, else all in and under its folder.
-fn subjects(diary: &Diary, cuts: &[Cut]) -> Result<Vec<usize>> {
-    let is_packed = |folder: &&Path| folder.is_file() && !cuts.iter().any(|cut| cut.path.starts_with(folder));
-    let file = diary.path.ancestors().skip(1).find(is_packed).unwrap_or(&diary.path);
-    let folder = file.parent().unwrap_or(file);
-    let near: Vec<usize> = (0..cuts.len()).filter(|&index| cuts[index].path.starts_with(folder)).collect();
-    let near = if near.is_empty() { (0..cuts.len()).collect() } else { near };
-    let own_name = recording_name(file);
-    let own_name: Vec<&str> = own_name
-        .split(' ')
-        .filter(|word| !["diary", "label", "labels", "annotations", "activities"].contains(word))
-        .collect();
-    let is_named_after = |index: &usize| {
-        let path = cuts[*index].path;
-        let top = path.strip_prefix(folder).ok().and_then(|inner| inner.iter().next()).map_or(path, Path::new);
-        !own_name.is_empty() && recording_name(top) == own_name.join(" ")
-    };
-    let named: Vec<usize> = near.iter().copied().filter(is_named_after).collect();
-    let starts: Vec<f64> =
-        near.iter().filter_map(|&index| Some(cuts[index].report.calendar.as_ref()?.wall_seconds(0.0))).collect();
-    let is_one_day = starts.iter().all(|start| (start - starts[0]).abs() < 18.0 * 3600.0);
-    let shares_a_clock = !starts.is_empty() && (diary.has_dates() || (diary.is_absolute() && is_one_day));
-    match (named.is_empty(), near.len()) {
-        (false, _) => Ok(named),
-        (true, 1) => Ok(near),
-        _ if shares_a_clock => Ok(near.into_iter().filter(|&index| cuts[index].report.calendar.is_some()).collect()),
-        _ => Err(Fault::DiaryOfWhich.at(&diary.path)),
-    }
 }

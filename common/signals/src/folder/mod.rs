@@ -1,6 +1,8 @@
 //! From a path to wearers. In a folder of recordings, each sub-folder is one.
 
+mod cuts;
 mod labelled;
+mod personal;
 mod reservoir;
 #[cfg(test)]
 mod tests;
@@ -10,10 +12,11 @@ use std::path::{Component, Path};
 
 pub(crate) use self::labelled::stated_channels;
 pub use self::labelled::{Overview, inspect_data_set, read_data_set};
+pub use self::personal::{Personal, Place};
 pub use self::unlabelled::{Skipped, read_unlabelled};
 use crate::files::{self, Source, has_extension, natural_order};
 use crate::import::catalogue::Catalogue;
-use crate::import::table::Request;
+use crate::import::reader::Request;
 use crate::{Error, Fault, ReadOptions, Result, public};
 
 /// Whether `path` is a folder or an archive of several recordings, and not a single recording.

@@ -1,7 +1,7 @@
 //! Folders of wearers, with labels in a column or in a diary.
 
 use crate::testing::{axes, both, clock, plain, table, timed, write_files, zip_of};
-use crate::{DataSet, ReadOptions, Result, WindowFormat, WindowOptions, read_data_set, read_unlabelled};
+use crate::{DataSet, Personal, ReadOptions, Result, WindowFormat, WindowOptions, read_data_set, read_unlabelled};
 
 /// The eight windows of the test walk, when it is labelled `sit` until 6 s and `walk` from then on.
 const SIT_THEN_WALK: [Option<usize>; 8] = [Some(0), Some(0), Some(0), Some(0), Some(1), Some(1), Some(1), Some(1)];
@@ -147,4 +147,38 @@ fn a_client_reads_wearers_a_wearer_or_a_file_and_skips_what_it_cannot_use() {
     assert!(skipped.len() == 1 && skipped[0].path.ends_with("b.csv") && skipped[0].reason.contains("no gyroscope"));
     assert!(read("ada/b.csv", 100).unwrap_err().to_string().contains("no gyroscope"));
     assert!(read("nobody", 100).unwrap_err().to_string().contains("no such file or folder"));
+}
+
+#[test]
+fn answers_name_their_recording_and_add_to_a_column_of_labels() {
+    let answers =
+        "recording,start,end,clock,guess,activity\nb.csv,6,12,,sit,WALK\nb.csv,0,3,,sit,\nmore/b.csv,0,3,,sit,ski\n";
+    let folder = write_files(&[
+        ("ada/b.csv", labelled(|seconds| if seconds < 6.0 { "sit" } else { "" })),
+        ("ada/more/b.csv", plain()),
+        ("answers.csv", answers.into()),
+        ("elsewhere.csv", answers.replace("more/", "less/")),
+        ("blank.csv", answers.replace("WALK", "").replace("ski", "")),
+        ("notes.csv", "Wore it on the left.".into()),
+    ]);
+    let read = |diary: &str, classes: [&str; 2]| {
+        let (data, diary) = (folder.path().join("ada"), folder.path().join(diary));
+        let (format, options) = (WindowFormat::inertial(50.0), ReadOptions::default());
+        Personal::read(&data, Some(&diary), &format, &classes.map(String::from), &options, 100)
+    };
+    let personal = read("answers.csv", ["Sit", "Walk"]).unwrap();
+    assert_eq!(personal.labels, [SIT_THEN_WALK, [None; 8]].concat());
+    assert_eq!(personal.windows.chains(), [0..8, 8..16]);
+    assert_eq!([7, 8].map(|window| personal.place(window).recording.to_str().unwrap()), ["b.csv", "more/b.csv"]);
+    assert!(personal.warnings.len() == 1 && personal.warnings[0].contains("not used: ski"));
+
+    for (diary, words) in [
+        ("answers.csv", "the model knows only a, b"),
+        ("elsewhere.csv", "\"less/b.csv\", which is not among"),
+        ("blank.csv", "names no activity"),
+        ("notes.csv", "not a diary"),
+    ] {
+        let message = read(diary, ["a", "b"]).err().unwrap().to_string();
+        assert!(message.contains(words) && message.contains(diary), "{message}");
+    }
 }

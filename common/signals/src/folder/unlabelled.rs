@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 
 use super::by_wearer;
 use super::reservoir::Reservoir;
-use crate::files::{self, Source};
+use crate::files;
 use crate::import::catalogue::Catalogue;
+use crate::import::reader::Request;
 use crate::import::sample::other_channels;
-use crate::import::table::Request;
-use crate::{Error, Fault, ReadOptions, Result, Unlabelled, WindowFormat, Windows, seeded};
+use crate::{Error, Fault, ReadOptions, Result, Unlabelled, WindowFormat, seeded};
 
 /// A file that a client left out, and why.
 #[derive(Clone, Debug)]
@@ -22,7 +22,6 @@ pub struct Skipped {
 ///
 /// The wearers share `most_windows` equally; one who has more keeps a seeded sample of unbroken stretches. A file
 /// that cannot be used is skipped, and it is an error only if none can. What was assumed or mended is logged.
-/// Files written by [`Windows::save`] are read whole, each as one wearer.
 pub fn read_unlabelled(
     path: impl AsRef<Path>,
     format: &WindowFormat,
@@ -32,16 +31,13 @@ pub fn read_unlabelled(
 ) -> Result<(Vec<Unlabelled>, Vec<Skipped>)> {
     let path = path.as_ref();
     format.check()?;
-    let (saved, sources): (Vec<Source>, _) =
-        files::list(path)?.into_iter().partition(|source| Windows::is_saved_at(&source.path));
-    let mut wearers = saved.iter().map(|source| load(&source.path, format)).collect::<Result<Vec<_>>>()?;
-
+    let sources = files::list(path)?;
     let request = Request { other_channels: &other_channels(&format.channels), ..Request::new(options) };
     let catalogues: Vec<_> =
         by_wearer(path, sources).into_iter().map(|(name, sources)| (name, Catalogue::of(&sources, request))).collect();
     let share =
         most_windows / catalogues.iter().filter(|(_, catalogue)| !catalogue.recordings.is_empty()).count().max(1);
-    let (mut refused, mut passed_over) = (Vec::new(), Vec::new());
+    let (mut wearers, mut refused, mut passed_over) = (Vec::new(), Vec::new(), Vec::new());
     for (name, catalogue) in catalogues {
         refused.extend(catalogue.refused);
         passed_over.extend(
@@ -81,12 +77,4 @@ impl fmt::Display for Skipped {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "{}: {}", self.path.display(), self.reason)
     }
-}
-
-fn load(path: &Path, format: &WindowFormat) -> Result<Unlabelled> {
-    let windows = Windows::load(path)?;
-    if windows.format() != format {
-        return Err(Fault::OtherFormat.at(path));
-    }
-    Ok(Unlabelled { name: path.file_stem().unwrap_or_default().to_string_lossy().into_owned(), windows })
 }

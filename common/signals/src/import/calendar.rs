@@ -41,6 +41,14 @@ impl Calendar {
         Some(TimeZone::UTC.to_datetime(midnight).date().to_string())
     }
 
+    /// The wall clock as text, such as 2024-03-14 09:50:00, with the date if there is one.
+    pub fn moment(&self, seconds: f64) -> String {
+        let wall = self.wall_seconds(seconds).round() as i64;
+        let (day, second) = (wall.div_euclid(86_400), wall.rem_euclid(86_400));
+        let time = format!("{:02}:{:02}:{:02}", second / 3600, second / 60 % 60, second % 60);
+        self.date(day).map_or(time.clone(), |date| format!("{date} {time}"))
+    }
+
     pub(crate) fn has_date(&self) -> bool {
         !matches!(self.kind, ClockKind::Daily)
     }

@@ -4,17 +4,19 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::assignment::assign;
 use super::calendar::{Calendar, ClockKind};
 use super::columns::is_sensor_word;
 use super::dates::Stamp;
 use super::diary::Diary;
+use super::reader::{Labels, Request};
 use super::recording::{Part, Recording};
-use super::sample::Sensor;
+use super::sample::{Sensor, other_channels};
 use super::sheet::Sheet;
-use super::table::{Labels, Request, Table};
+use super::table::Table;
 use crate::error::InFile;
 use crate::files::{self, Source};
-use crate::{DateOrder, Error, Fault, Result};
+use crate::{DateOrder, Error, Fault, ReadOptions, Result, WindowFormat};
 
 #[derive(Default)]
 pub struct Catalogue {
@@ -120,13 +122,43 @@ impl Catalogue {
         let sheet = Sheet::read(source, request.options).ok();
         match sheet.filter(Diary::is_one) {
             Some(sheet) if request.labels == Labels::Read => match Diary::read(&sheet) {
-                Ok(diary) if diary.is_empty() => self.passed_over.push(Fault::EmptyDiary.at(&source.path)),
-                Ok(diary) => self.diaries.push(diary),
+                Ok(diaries) if diaries.is_empty() => self.passed_over.push(Fault::EmptyDiary.at(&source.path)),
+                Ok(diaries) => self.diaries.extend(diaries),
                 Err(error) => self.refused.push(error),
             },
             Some(_) => self.passed_over.push(Fault::Diary.at(&source.path)),
             None => self.passed_over.push(error),
         }
+    }
+}
+
+impl Recording {
+    /// The one recording in a file, an archive or a folder.
+    pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        let path = path.as_ref();
+        Catalogue::of(&files::list(path)?, Request::new(options)).only_recording(path)
+    }
+
+    /// As [`Self::open`], but a lone file that lacks one of the model's sensors is joined by the files beside it
+    /// whose names differ only in the sensor.
+    pub fn open_for(path: impl AsRef<Path>, format: &WindowFormat, options: &ReadOptions) -> Result<Self> {
+        let path = path.as_ref();
+        let request = Request { other_channels: &other_channels(&format.channels), ..Request::new(options) };
+        let alone = Catalogue::of(&files::list(path)?, request).only_recording(path)?;
+        Ok(alone.with_siblings(path, format, request))
+    }
+
+    pub(crate) fn with_siblings(self, path: &Path, format: &WindowFormat, request: Request) -> Self {
+        let is_whole = |recording: &Self| {
+            assign(&recording.parts.iter().map(|part| &part.survey).collect::<Vec<_>>(), &format.channels).is_ok()
+        };
+        if self.path() != path || is_whole(&self) {
+            return self;
+        }
+        let mut joined = Catalogue::beside(path, request).recordings.into_iter();
+        joined
+            .find(|joined| is_whole(joined) && joined.parts.iter().any(|part| part.source.path == path))
+            .unwrap_or(self)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::calendar::Calendar;
 use super::columns::Name;
@@ -9,13 +10,15 @@ use super::dates::{DAY, Stamp, epoch_unit, from_serial_days};
 use super::labels::{Classes, Spellings, Stretches};
 use super::samples::Report;
 use super::sheet::Sheet;
-use super::text::fold;
+use super::text::{decode, fold};
 use crate::{DateOrder, Fault, ReadOptions, Result};
 
 pub struct Diary {
     pub path: PathBuf,
+    /// The recording that its entries name, if it has a column for that.
+    pub recording: Option<PathBuf>,
     entries: Vec<Entry>,
-    spellings: Spellings,
+    spellings: Arc<Spellings>,
 }
 
 /// A diary laid over one recording.
@@ -33,16 +36,17 @@ impl Diary {
         Header::find(sheet).is_some()
     }
 
-    pub fn read(sheet: &Sheet) -> Result<Self> {
+    /// One diary for each recording that the entries name, and none if no entry has an activity.
+    pub fn read(sheet: &Sheet) -> Result<Vec<Self>> {
         let header = Header::find(sheet).ok_or_else(|| Fault::NoSensor.at(&sheet.path))?;
-        let mut diary = Self { path: sheet.path.clone(), entries: Vec::new(), spellings: Spellings::default() };
+        let (mut spellings, mut by_recording) = (Spellings::default(), BTreeMap::<_, Vec<Entry>>::new());
         let mut date = None;
         for (line, row) in &sheet.rows[header.row + 1..] {
             let cell = |column: usize| row.get(column).map_or(&[][..], |cell| &cell[..]);
             let at_line = |fault: Fault| fault.at_line(&sheet.path, *line);
             // A date is often written only where it changes.
             date = header.date.and_then(|column| Stamp::parse(cell(column))?.date).or(date);
-            let Some(label) = diary.spellings.index_of(cell(header.activity)).map_err(at_line)? else { continue };
+            let Some(label) = spellings.index_of(cell(header.activity)).map_err(at_line)? else { continue };
             let moment = |column: usize| {
                 let text = fold(cell(column));
                 let stamp = Stamp::parse(text.as_bytes())
@@ -54,7 +58,9 @@ impl Diary {
                 })
             };
             let has_own_date = Stamp::parse(cell(header.end)).is_some_and(|stamp| stamp.date.is_some());
-            diary.entries.push(Entry {
+            let recording = header.recording.map(|column| decode(cell(column)).0).filter(|name| !name.is_empty());
+            let recording = recording.map(|name| PathBuf::from(name.trim_start_matches('\'')));
+            by_recording.entry(recording).or_default().push(Entry {
                 line: *line,
                 start: moment(header.start)?,
                 end: moment(header.end)?,
@@ -62,22 +68,14 @@ impl Diary {
                 label,
             });
         }
-        let is_serial = |entry: &Entry| match (entry.start, entry.end) {
-            (Moment::Number(start), Moment::Number(end)) => from_serial_days(start).is_some() && end - start < 1.0,
-            _ => false,
+        let spellings = Arc::new(spellings);
+        let diary = |(recording, entries)| Self {
+            path: sheet.path.clone(),
+            recording,
+            entries: with_serial_days_as_dates(entries),
+            spellings: spellings.clone(),
         };
-        if diary.entries.iter().all(is_serial) {
-            for moment in diary.entries.iter_mut().flat_map(|entry| [&mut entry.start, &mut entry.end]) {
-                if let Moment::Number(days) = *moment {
-                    *moment = Moment::Wall(from_serial_days(days).unwrap_or(days));
-                }
-            }
-        }
-        Ok(diary)
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.entries.is_empty()
+        Ok(by_recording.into_iter().map(diary).collect())
     }
 
     pub fn has_dates(&self) -> bool {
@@ -149,7 +147,7 @@ impl Diary {
     ) -> Result<Vec<(f64, f64)>> {
         // Plain numbers count from the first sample, unless they only fit the recording's own time column.
         let on_file_clock = |entry: &Entry| matches!(entry.end, Moment::Number(end) if end > report.origin);
-        let fits_as_elapsed = |entry: &Entry| matches!(entry.end, Moment::Number(end) if end <= report.seconds + 1.0);
+        let fits_as_elapsed = |entry: &Entry| matches!(entry.end, Moment::Number(end) if end <= report.seconds + 2.0);
         let origin = if self.entries.iter().all(on_file_clock) && !self.entries.iter().all(fits_as_elapsed) {
             report.origin
         } else {
@@ -195,6 +193,22 @@ impl Diary {
     }
 }
 
+/// A spreadsheet keeps dates as days since 1900.
+fn with_serial_days_as_dates(mut entries: Vec<Entry>) -> Vec<Entry> {
+    let is_serial = |entry: &Entry| match (entry.start, entry.end) {
+        (Moment::Number(start), Moment::Number(end)) => from_serial_days(start).is_some() && end - start < 1.0,
+        _ => false,
+    };
+    if entries.iter().all(is_serial) {
+        for moment in entries.iter_mut().flat_map(|entry| [&mut entry.start, &mut entry.end]) {
+            if let Moment::Number(days) = *moment {
+                *moment = Moment::Wall(from_serial_days(days).unwrap_or(days));
+            }
+        }
+    }
+    entries
+}
+
 struct Entry {
     line: u64,
     start: Moment,
@@ -218,6 +232,7 @@ struct Header {
     end: usize,
     activity: usize,
     date: Option<usize>,
+    recording: Option<usize>,
     unit_seconds: f64,
 }
 
@@ -241,6 +256,7 @@ impl Header {
                     .min()?
                     .1,
                 date: starting(&["date", "day", "startdate"]).filter(|&date| date != start),
+                recording: names.iter().position(|name| name.joined() == "recording"),
                 unit_seconds: names[start].time_unit().map_or(1.0, |unit| unit.seconds()),
             })
         })

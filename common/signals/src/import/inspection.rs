@@ -2,9 +2,9 @@
 
 use serde::Serialize;
 
+use super::reader::Labels;
 use super::recording::Recording;
 use super::sample::{Sensor, magnitude};
-use super::table::Labels;
 use crate::{Fault, GRAVITY, Result};
 
 #[derive(Debug, Serialize)]

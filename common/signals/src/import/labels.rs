@@ -86,11 +86,24 @@ impl Classes {
     }
 }
 
+/// The place of `name` among `classes`, however its case and spacing differ.
+pub fn find_class(classes: &[String], name: &str) -> Option<usize> {
+    let key = class_key(name);
+    let alike = || classes.iter().position(|class| class_key(class) == key);
+    classes.iter().position(|class| class == name).or_else(alike)
+}
+
 pub fn class_key(name: &str) -> String {
     let folded = name.nfkc().collect::<String>().to_lowercase();
     let sign = if folded.parse::<f64>().is_ok_and(|number| number < 0.0) { "-" } else { "" };
     sign.chars()
-        .chain(folded.trim_end_matches('.').chars().filter(|letter| !letter.is_whitespace() && !"_-".contains(*letter)))
+        .chain(
+            folded
+                .trim_start_matches('\'')
+                .trim_end_matches('.')
+                .chars()
+                .filter(|letter| !letter.is_whitespace() && !"_-".contains(*letter)),
+        )
         .collect()
 }
 

@@ -4,6 +4,7 @@
 //! and the `sensors`, then its `rows` pass through a `clock` that makes time run forwards. `samples` merges a
 //! recording's tables, and the `cutter` resamples them into windows. `labels` and a `diary` are laid over those last.
 
+mod assignment;
 pub mod calendar;
 pub mod catalogue;
 mod clock;
@@ -16,6 +17,7 @@ pub mod inspection;
 pub mod labels;
 mod layout;
 pub mod pace;
+pub mod reader;
 pub mod recording;
 pub mod resample;
 mod rows;
@@ -23,7 +25,7 @@ pub mod sample;
 pub mod samples;
 mod sensors;
 mod sheet;
-pub mod table;
+mod table;
 #[cfg(test)]
 mod tests;
 mod text;

@@ -4,16 +4,17 @@ use std::path::Path;
 
 use jiff::tz::TimeZone;
 
+use super::assignment::{assign, guess_acceleration_scale};
 use super::calendar::Calendar;
-use super::catalogue::Catalogue;
-use super::cutter::{Window, channel_slots};
+use super::cutter::Window;
 use super::pace::median;
-use super::sample::{Sample, Sensor, Track, magnitude, other_channels};
+use super::reader::{Labels, Request, Survey};
+use super::sample::{FASTEST_TURN, Sample, Sensor, Track, magnitude, other_channels};
 use super::samples::{Feed, Report, Samples};
-use super::table::{Labels, Request, Survey, Table};
+use super::table::Table;
 use crate::error::InFile;
-use crate::files::{self, Source};
-use crate::{AccelUnit, Error, Fault, GyroUnit, ReadOptions, Result, WindowFormat};
+use crate::files::Source;
+use crate::{Error, Fault, GyroUnit, ReadOptions, Result, WindowFormat};
 
 /// A recording that has been found and judged by its first lines, but not yet read.
 #[derive(Clone)]
@@ -34,21 +35,6 @@ pub(crate) struct Part {
 }
 
 impl Recording {
-    /// The one recording in a file, an archive or a folder.
-    pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
-        let path = path.as_ref();
-        Catalogue::of(&files::list(path)?, Request::new(options)).only_recording(path)
-    }
-
-    /// As [`Self::open`], but a lone file that lacks one of the model's sensors is joined by the files beside it
-    /// whose names differ only in the sensor.
-    pub fn open_for(path: impl AsRef<Path>, format: &WindowFormat, options: &ReadOptions) -> Result<Self> {
-        let path = path.as_ref();
-        let request = Request { other_channels: &other_channels(&format.channels), ..Request::new(options) };
-        let alone = Catalogue::of(&files::list(path)?, request).only_recording(path)?;
-        Ok(alone.with_siblings(path, format, request))
-    }
-
     /// Reads the recording through once, in bounded memory, and hands over each window as it is cut.
     pub fn cut<E: From<Error>>(
         &self,
@@ -139,58 +125,6 @@ impl Recording {
     pub(crate) fn acceleration_track(&self) -> Option<Track> {
         self.track(Sensor::Accel).or(self.track(Sensor::Linear))
     }
-
-    pub(crate) fn with_siblings(self, path: &Path, format: &WindowFormat, request: Request) -> Self {
-        let is_whole = |recording: &Self| {
-            assign(&recording.parts.iter().map(|part| &part.survey).collect::<Vec<_>>(), &format.channels).is_ok()
-        };
-        if self.path() != path || is_whole(&self) {
-            return self;
-        }
-        let mut joined = Catalogue::beside(path, request).recordings.into_iter();
-        joined
-            .find(|joined| is_whole(joined) && joined.parts.iter().any(|part| part.source.path == path))
-            .unwrap_or(self)
-    }
-}
-
-/// For each file, the tracks to read from it to make `channels`.
-pub(crate) fn assign(surveys: &[&Survey], channels: &[String]) -> Result<Vec<Vec<Track>>> {
-    let find = |slot: usize| surveys.iter().enumerate().find_map(|(index, survey)| Some((index, survey.track(slot)?)));
-    let mut assigned = vec![Vec::new(); surveys.len()];
-    for (channel, (slot, _)) in channels.iter().zip(channel_slots(channels)?) {
-        let is_total = slot == Sensor::Accel.slot();
-        let found = match (find(slot), find(Sensor::Linear.slot()), find(Sensor::Gravity.slot())) {
-            (Some(found), ..) => vec![found],
-            (None, Some(linear), Some(gravity)) if is_total => vec![linear, gravity],
-            (None, Some(_), None) if is_total => return Err(Fault::NoGravity.at(&surveys[0].path)),
-            _ => {
-                let lacking = match Sensor::of_channel(channel) {
-                    Some((Sensor::Gyro, _)) => format!("gyroscope ({channel})"),
-                    Some((Sensor::Accel, _)) => format!("accelerometer ({channel})"),
-                    _ => format!("channel {channel}"),
-                };
-                return Err(Fault::MissingChannel { lacking, needed: channels.join(", ") }.at(&surveys[0].path));
-            }
-        };
-        for (index, track) in found {
-            if !assigned[index].contains(&track) {
-                assigned[index].push(track);
-            }
-        }
-    }
-    Ok(assigned)
-}
-
-/// Acceleration without gravity has no size to tell its unit by. An app writes it in the unit of its gravity.
-pub(crate) fn guess_acceleration_scale(survey: &Survey, all: &[&Survey], warnings: &mut Vec<String>) -> f64 {
-    let scale = all.iter().find_map(|survey| survey.gravity_scale);
-    if scale.is_none() && survey.format != "xsens" {
-        let path = survey.path.display();
-        warnings
-            .push(format!("{path}: nothing tells the unit of acceleration, so m/s2 is taken; --accel-unit settles it"));
-    }
-    scale.unwrap_or(AccelUnit::METRES_PER_SECOND_SQUARED.g())
 }
 
 /// Reads on until the wearer moves. A body turns at a few rad/s, which is tens or hundreds of deg/s.
@@ -216,6 +150,3 @@ fn guess_gyro_unit(table: &mut Table, warnings: &mut Vec<String>) -> Result<Gyro
     ));
     Ok(GyroUnit::DegreesPerSecond)
 }
-
-/// In rad/s: the range of the usual gyroscope, 2000 deg/s.
-pub(crate) const FASTEST_TURN: f32 = 35.0;

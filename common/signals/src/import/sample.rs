@@ -101,3 +101,5 @@ pub(crate) const FIRST_OTHER_SLOT: usize = 15;
 pub(crate) const SLOTS: usize = 24;
 /// No sensor reads more, and the descriptors of more would overflow.
 pub(crate) const LARGEST_VALUE: f32 = 1e6;
+/// In rad/s: the range of the usual gyroscope, 2000 deg/s.
+pub(crate) const FASTEST_TURN: f32 = 35.0;

@@ -5,12 +5,13 @@ use std::path::Path;
 
 use jiff::tz::TimeZone;
 
+use super::assignment::{assign, guess_acceleration_scale};
 use super::calendar::{Calendar, ClockKind};
 use super::cutter::{Cutter, SLOWEST_SHARE};
 use super::labels::Spellings;
-use super::recording::{FASTEST_TURN, assign, guess_acceleration_scale};
-use super::sample::{Sample, Sensor, Track, magnitude, other_channels};
-use super::table::{Request, Table};
+use super::reader::Request;
+use super::sample::{FASTEST_TURN, Sample, Sensor, Track, magnitude, other_channels};
+use super::table::Table;
 use crate::{Fault, ReadOptions, Result, WindowFormat};
 
 pub struct Samples {
