@@ -72,23 +72,34 @@ impl Model {
 pub struct Prediction {
     /// An index into [`Model::classes`].
     pub class: usize,
-    /// The class's share of a softmax over capsule lengths at temperature 0.2. It is not calibrated.
+    /// The chance that the class is right, for a wearer whom the model has not met.
     pub confidence: f32,
 }
 
 impl Prediction {
+    /// Of the softmax over the log-odds of capsule lengths. It was fitted on wearers who are in no test set.
+    pub const TEMPERATURE: f32 = 1.15;
+
     /// The first of the longest capsules.
     pub fn from_lengths(lengths: &[f32]) -> Self {
         let class = (0..lengths.len()).fold(0, |best, class| if lengths[class] > lengths[best] { class } else { best });
-        let total: f32 = lengths.iter().map(|length| ((length - lengths[class]) / TEMPERATURE).exp()).sum();
-        Self { class, confidence: total.recip() }
+        Self {
+            class,
+            confidence: tempered_odds(lengths[class]) / lengths.iter().copied().map(tempered_odds).sum::<f32>(),
+        }
     }
 
     /// The confidence that each class would have.
     pub fn probabilities(lengths: &[f32]) -> impl Iterator<Item = f32> {
-        let Self { class, confidence } = Self::from_lengths(lengths);
-        lengths.iter().map(move |length| confidence * ((length - lengths[class]) / TEMPERATURE).exp())
+        let total: f32 = lengths.iter().copied().map(tempered_odds).sum();
+        lengths.iter().map(move |&length| tempered_odds(length) / total)
     }
+}
+
+/// The margin loss crowds lengths near 0.1 and 0.9, where small differences tell most. Odds spread them out again.
+fn tempered_odds(length: f32) -> f32 {
+    let length = length.clamp(1e-4, 1.0 - 1e-4);
+    (length / (1.0 - length)).powf(Prediction::TEMPERATURE.recip())
 }
 
 /// Classifies one window at a time with the least delay. Its lengths differ from a batch's only by rounding.
@@ -127,4 +138,3 @@ impl Recogniser {
 
 /// Windows in one parallel task.
 const CHUNK: usize = 64;
-const TEMPERATURE: f32 = 0.2;

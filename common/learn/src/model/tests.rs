@@ -94,6 +94,16 @@ fn a_window_gets_the_same_answer_alone_as_in_a_batch() {
     }
 }
 
+#[test]
+fn confidence_matches_a_case_worked_by_hand_and_survives_the_extremes() {
+    // The odds are 1/9, 9 and 1, and 9 to the power of 1/1.15 is 6.757.
+    let Prediction { class, confidence } = Prediction::from_lengths(&[0.1, 0.9, 0.5]);
+    assert!(class == 1 && (confidence - 6.757 / (1.0 / 6.757 + 6.757 + 1.0)).abs() < 1e-4, "{confidence}");
+    for lengths in [[0.0, 0.0], [1.0, 1.0]] {
+        assert_eq!(Vec::from_iter(Prediction::probabilities(&lengths)), [0.5, 0.5]);
+    }
+}
+
 proptest! {
     #![proptest_config(cases(1))]
 
