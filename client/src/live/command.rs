@@ -16,6 +16,7 @@ use super::monitor::{Care, Monitor};
 use super::queue::{Alert, Queue};
 
 #[derive(clap::Args)]
+#[command(after_help = "Example: sensor-program | capmatch client watch --model model.safetensors --falls")]
 pub struct Watch {
     /// Samples in any text form that `inspect` reads [default: standard input]
     file: Option<PathBuf>,

@@ -6,10 +6,10 @@
 use std::collections::VecDeque;
 
 use capmatch_learn::{Model, Recogniser};
-use capmatch_signals::{Cutter, Sample, WindowFormat};
+use capmatch_signals::{Cutter, Sample, WindowFormat, find_class};
 use serde::{Deserialize, Serialize};
 
-use super::falls;
+use super::falls::{self, Thresholds};
 
 /// What to watch out for.
 #[derive(clap::Args, Default, Deserialize)]
@@ -25,6 +25,8 @@ pub struct Care {
     /// Raise an alert when one of these activities begins
     #[arg(long, value_name = "A,B", value_delimiter = ',', requires = "model")]
     pub report_on: Vec<String>,
+    #[command(flatten)]
+    pub thresholds: Thresholds,
 }
 
 /// Times are seconds from the first sample.
@@ -36,13 +38,15 @@ pub enum Event {
     Armed { at_s: f64, activity: String },
     Disarmed { at_s: f64 },
     Risk { at_s: f64, activity: String },
-    Fall { at_s: f64, impact_g: f64, tilt_degrees: f64 },
+    Fall { at_s: f64, impact_g: f64, jolt_g: f64, tilt_degrees: f64 },
 }
 
 #[derive(Debug, thiserror::Error)]
 pub enum MonitorError {
     #[error("the model knows no activity {name:?}; it knows {known}")]
     UnknownActivity { name: String, known: String },
+    #[error("a fall's least jolt must be from 0.5 to 8 g, and its least tilt from 10 to 90 degrees")]
+    Thresholds,
     #[error(transparent)]
     Signals(#[from] capmatch_signals::Error),
 }
@@ -50,6 +54,7 @@ pub enum MonitorError {
 pub struct Monitor {
     activities: Option<Activities>,
     falls: Option<Cutter>,
+    thresholds: Thresholds,
     is_always_armed: bool,
     /// When the last activity that arms fall detection ended, while it is armed.
     armed_by: Option<f64>,
@@ -63,9 +68,19 @@ impl Monitor {
         care: &Care,
         mut cutter: impl FnMut(&WindowFormat) -> capmatch_signals::Result<Cutter>,
     ) -> Result<Self, MonitorError> {
+        if !care.thresholds.are_sensible() {
+            return Err(MonitorError::Thresholds);
+        }
         let activities = model.map(|model| Activities::new(model, care, cutter(&model.format)?)).transpose()?;
         let falls = care.detects_falls().then(|| cutter(&falls::format())).transpose()?;
-        Ok(Self { activities, falls, is_always_armed: care.falls, armed_by: None, events: VecDeque::new() })
+        Ok(Self {
+            activities,
+            falls,
+            thresholds: care.thresholds,
+            is_always_armed: care.falls,
+            armed_by: None,
+            events: VecDeque::new(),
+        })
     }
 
     pub fn handle_sample(&mut self, sample: &Sample) {
@@ -88,9 +103,14 @@ impl Monitor {
         let Some(cutter) = &mut self.falls else { return };
         feed(cutter);
         while let Some(window) = cutter.next_window() {
-            if let Some(fall) = falls::detect(&window).filter(|_| self.is_always_armed || self.armed_by.is_some()) {
-                let (impact_g, tilt_degrees) = (rounded(fall.impact_g.into()), fall.tilt_degrees.round().into());
-                self.events.push_back(Event::Fall { at_s: rounded(fall.seconds), impact_g, tilt_degrees });
+            let is_armed = self.is_always_armed || self.armed_by.is_some();
+            if let Some(fall) = falls::detect(&window, self.thresholds).filter(|_| is_armed) {
+                self.events.push_back(Event::Fall {
+                    at_s: rounded(fall.seconds),
+                    impact_g: rounded(fall.impact_g.into()),
+                    jolt_g: rounded(fall.jolt_g.into()),
+                    tilt_degrees: rounded(fall.tilt_degrees.into()),
+                });
             }
         }
     }
@@ -124,8 +144,8 @@ struct Activities {
 impl Activities {
     fn new(model: &Model, care: &Care, cutter: Cutter) -> Result<Self, MonitorError> {
         let class = |name: &String| {
-            let found = model.classes.iter().position(|class| class.to_lowercase() == name.trim().to_lowercase());
-            found.ok_or_else(|| MonitorError::UnknownActivity { name: name.clone(), known: model.classes.join(", ") })
+            find_class(&model.classes, name)
+                .ok_or_else(|| MonitorError::UnknownActivity { name: name.clone(), known: model.classes.join(", ") })
         };
         Ok(Self {
             cutter,
@@ -188,9 +208,13 @@ mod tests {
 
     /// The wearer tips by `degrees` in the half second before a blow of `blow_g` at 6 s.
     fn falls(degrees: f32, blow_g: f32, shaking_after_g: f32) -> Vec<Event> {
+        falls_from_row(0, degrees, blow_g, shaking_after_g)
+    }
+
+    fn falls_from_row(first: i32, degrees: f32, blow_g: f32, shaking_after_g: f32) -> Vec<Event> {
         let mut monitor =
             Monitor::new(None, &Care { falls: true, ..Care::default() }, |format| Cutter::new(format, 100.0)).unwrap();
-        for row in 0..1200 {
+        for row in first..1200 {
             let seconds = row as f32 / 100.0;
             let (sin, cos) = (degrees.to_radians() * (2.0 * seconds - 11.0).clamp(0.0, 1.0)).sin_cos();
             let shaking = if seconds > 6.3 { shaking_after_g * (15.0 * seconds).sin() } else { 0.0 };
@@ -203,7 +227,15 @@ mod tests {
 
     #[test]
     fn a_fall_raises_one_alert() {
-        assert!(matches!(falls(85.0, 3.0, 0.0)[..], [Event::Fall { at_s: 6.0, tilt_degrees: 85.0, .. }]));
+        assert!(matches!(falls(85.0, 3.0, 0.0)[..], [Event::Fall { at_s: 6.0, tilt_degrees: 84.5..85.5, .. }]));
+    }
+
+    #[test]
+    fn a_fall_soon_after_the_samples_begin_raises_one_alert() {
+        for first in (200..500).step_by(14) {
+            assert!(matches!(falls_from_row(first, 85.0, 3.0, 0.0)[..], [Event::Fall { at_s: 6.0, .. }]), "{first}");
+            assert_eq!(falls_from_row(first, 10.0, 3.0, 0.0), [], "{first}");
+        }
     }
 
     #[test]

@@ -129,7 +129,7 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 mod tests {
     use super::*;
 
-    const FALL: Event = Event::Fall { at_s: 6.0, impact_g: 3.0, tilt_degrees: 80.0 };
+    const FALL: Event = Event::Fall { at_s: 6.0, impact_g: 3.0, jolt_g: 2.0, tilt_degrees: 80.0 };
 
     /// A queue whose first `failures` tries fail, and every try that it makes.
     fn open(folder: &Path, mut failures: usize) -> (Queue, Receiver<Vec<u8>>) {
