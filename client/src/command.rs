@@ -13,6 +13,7 @@ use crate::agent::{self, Recordings};
 use crate::check::{Report, Verdict};
 use crate::live::Watch;
 use crate::membership::Membership;
+use crate::personal::command::{Adapt, Ask};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -44,6 +45,10 @@ pub enum Command {
     },
     /// Recognise activities and falls as samples arrive, and print them as JSON lines
     Watch(Box<Watch>),
+    /// Make a personal model from one wearer's recordings, with no labels or a few. Nothing is sent
+    Adapt(Box<Adapt>),
+    /// List the moments most worth labelling for a personal model, as a diary to fill in
+    Ask(Box<Ask>),
 }
 
 #[derive(clap::Args)]
@@ -76,6 +81,8 @@ impl Command {
             }
             Self::Check { json, site } => check(site, json),
             Self::Watch(watch) => watch.run(),
+            Self::Adapt(adapt) => adapt.run(),
+            Self::Ask(ask) => ask.run(),
         }
     }
 }

@@ -7,6 +7,7 @@ mod error;
 pub mod live;
 pub mod membership;
 pub mod participant;
+pub mod personal;
 pub mod site;
 pub mod student;
 

@@ -1,5 +1,6 @@
 //! Commands that read recordings.
 
+mod evaluate;
 mod inspect;
 mod life_log;
 mod predict;
@@ -13,6 +14,8 @@ pub enum Command {
     Inspect(inspect::Inspect),
     /// Recognise the activities in a recording
     Predict(predict::Predict),
+    /// Score a model, its confidence and its personal versions on wearers who have labels
+    Evaluate(evaluate::Evaluate),
 }
 
 impl Command {
@@ -20,6 +23,7 @@ impl Command {
         match self {
             Self::Inspect(command) => command.run(),
             Self::Predict(command) => command.run(),
+            Self::Evaluate(command) => command.run(),
         }
     }
 }

@@ -74,7 +74,7 @@ impl Track {
 }
 
 /// The first of equals.
-fn likeliest(beliefs: &[f32]) -> usize {
+pub fn likeliest(beliefs: &[f32]) -> usize {
     (0..beliefs.len()).fold(0, |best, class| if beliefs[class] > beliefs[best] { class } else { best })
 }
 

@@ -32,6 +32,7 @@ fn exports_and_a_diary_become_a_model_that_is_put_to_work() {
     let table = plots_a_day(&desk);
     live_agrees_with_batch(&desk, &table);
     a_risky_activity_arms_fall_detection(&desk);
+    answers_make_a_personal_model(&desk);
     bad_input_is_refused(&desk);
 }
 
@@ -96,6 +97,32 @@ fn a_risky_activity_arms_fall_detection(desk: &Desk) {
     assert_eq!(notable("--arm-on walking")[..2], ["armed", "fall"]);
     assert_eq!(notable("--report-on walking"), ["risk"]);
     assert_eq!(notable(""), [""; 0]);
+}
+
+/// This wearer calls sitting walking and walking sitting, which the model can learn from their answers alone.
+fn answers_make_a_personal_model(desk: &Desk) {
+    desk.write("own/day.csv", &export(2, 120));
+    let own = "--model run/model.safetensors --data own";
+    let questions = desk.command(&format!("client ask {own} --count 12")).succeeds().stdout;
+    let (header, rows) = questions.split_once('\n').unwrap();
+    assert_eq!((header, rows.lines().count()), ("recording,start,end,clock,guess,activity", 12));
+    assert!(rows.starts_with("day.csv,") && rows.contains(",2024-03-1"), "{rows}");
+    let answer = |row: &str| format!("{row}{}\n", if row.contains("sitting") { "walking" } else { "'=sitting" });
+    desk.write("answers.csv", &format!("{header}\n{}", rows.lines().map(answer).collect::<String>()));
+    let again = desk.command(&format!("client ask {own} --labels answers.csv")).succeeds().stdout;
+    assert!(rows.lines().all(|row| !again.contains(&row[..16])), "{again}");
+
+    let accuracy = |model: &str| {
+        let words = format!("evaluate --model {model} --data data --rate 50 --test-wearers cy --json");
+        desk.command(&words).succeeds().json()["all"]["accuracy"].as_f64().unwrap()
+    };
+    desk.command(&format!("client adapt {own} --out mine")).succeeds();
+    assert!(accuracy("mine") > 90.0);
+    desk.command(&format!("client adapt {own} --labels answers.csv --out mine")).succeeds();
+    assert!(accuracy("mine") < 50.0);
+    for out in ["run/model.safetensors", "answers.csv"] {
+        assert!(desk.command(&format!("client adapt {own} --out {out}")).is_refused().contains("choose another"));
+    }
 }
 
 fn bad_input_is_refused(desk: &Desk) {
