@@ -21,14 +21,14 @@ class Footprint:
     processor_seconds: float
 
 
-def write_recording(path: Path, seconds: int, labelled: bool) -> None:
+def write_recording(path: Path, seconds: int, labelled: bool, rate_hz: int = RATE_HZ) -> None:
     """Three activities in turn. Blocks of text are repeated under new times, so that ten days take seconds to write."""
     noise = random.Random(path.parent.name)
     blocks = []
     for activity, (steps_per_second, strength) in ACTIVITIES.items():
         lines = []
-        for sample in range(BLOCK_SECONDS * RATE_HZ):
-            time = sample / RATE_HZ
+        for sample in range(BLOCK_SECONDS * rate_hz):
+            time = sample / rate_hz
             waves = (strength * math.sin(math.tau * steps_per_second * time + axis) / (1 + axis) for axis in range(6))
             values = (f"{9.81 * (axis == 2) + wave + noise.gauss(0, 0.1):.3f}" for axis, wave in enumerate(waves))
             lines.append(f"@{time:05.2f},{','.join(values)},{activity if labelled else ''}\n")
