@@ -63,6 +63,9 @@ pub struct Roles {
     #[arg(long, value_name = "N", conflicts_with_all = ["labelled_wearers", "label_fraction"])]
     #[arg(value_parser = clap::value_parser!(u32).range(2..))]
     pub label_count: Option<u32>,
+    /// Give the labels a long tail: in a seeded order, classes keep from all of theirs down to one in RATIO
+    #[arg(long, value_name = "RATIO", value_parser = within(1.0..=10_000.0))]
+    pub label_imbalance: Option<f64>,
     /// What is kept apart for the test
     #[arg(long, value_enum, default_value_t)]
     pub split: SplitKind,

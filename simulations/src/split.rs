@@ -1,5 +1,7 @@
 //! Gives every window a role: labelled at the coordinator, unlabelled at a client, or kept for the test.
 
+use std::collections::BTreeMap;
+
 use capmatch_signals::{Wearer, seeded};
 use rand::Rng;
 use rand::seq::SliceRandom;
@@ -27,6 +29,9 @@ impl Split {
         };
         for label in split.labelled.iter_mut().flat_map(|wearer| &mut wearer.labels) {
             label.take_if(|class| withheld.contains(class));
+        }
+        if let Some(ratio) = roles.label_imbalance.filter(|_| !roles.label_everyone) {
+            unbalance(&mut split.labelled, ratio, seed);
         }
         split.test = split.test.iter().filter_map(|wearer| wearer.without(&withheld)).collect();
         if split.test.is_empty() {
@@ -142,6 +147,24 @@ fn draw_rows(
     rows
 }
 
+/// The share that a class keeps falls geometrically with its rank. The windows that lose a label stay, unlabelled.
+fn unbalance(labelled: &mut [Wearer], ratio: f64, seed: u64) {
+    let mut by_class = BTreeMap::<usize, Vec<_>>::new();
+    for label in labelled.iter_mut().flat_map(|wearer| &mut wearer.labels) {
+        if let Some(class) = *label {
+            by_class.entry(class).or_default().push(label);
+        }
+    }
+    let (mut classes, mut rng) = (Vec::from_iter(by_class.into_values()), seeded(seed, "label imbalance"));
+    classes.shuffle(&mut rng);
+    let last_rank = classes.len().saturating_sub(1).max(1) as f64;
+    for (rank, mut labels) in classes.into_iter().enumerate() {
+        labels.shuffle(&mut rng);
+        let kept = (labels.len() as f64 / ratio.powf(rank as f64 / last_rank)).round().max(1.0);
+        labels.into_iter().skip(kept as usize).for_each(|label| *label = None);
+    }
+}
+
 fn remainder(wearer: &Wearer, taken: &[usize]) -> Wearer {
     let rows: Vec<_> = (0..wearer.labels.len()).filter(|row| taken.binary_search(row).is_err()).collect();
     keep(wearer, &rows, Chaining::AsRecorded)
@@ -182,3 +205,23 @@ const RANDOM_TEST_SHARE: f64 = 0.3;
 const RANDOM_LABEL_FRACTION: f64 = 0.1;
 /// A fifth of 10,000 wearers would take longer to score than to train.
 const MOST_SYNTHETIC_TEST_WEARERS: usize = 20;
+
+#[cfg(test)]
+mod tests {
+    use capmatch_signals::synthetic;
+
+    use super::*;
+
+    #[test]
+    fn an_imbalance_thins_classes_geometrically_and_empties_none() {
+        for (ratio, expected) in [(1.0, [36, 36, 36]), (9.0, [4, 12, 36]), (10_000.0, [1, 1, 36])] {
+            let mut wearers =
+                [Wearer { labels: [Some(0), Some(2), None, Some(5)].repeat(36), ..synthetic::wearer(0, 0) }];
+            unbalance(&mut wearers, ratio, 0);
+            let mut counts =
+                [0, 2, 5].map(|class| wearers[0].labels.iter().filter(|&&label| label == Some(class)).count());
+            counts.sort_unstable();
+            assert_eq!(counts, expected);
+        }
+    }
+}
