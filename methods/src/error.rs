@@ -11,6 +11,8 @@ pub enum Error {
     Field { field: String, reason: serde_json::Error },
     #[error("--set {field} is {value}: choose a number from {least} to {most}")]
     Range { field: &'static str, value: f64, least: f64, most: f64 },
+    #[error("--set {field}: {reason}")]
+    Setting { field: &'static str, reason: String },
     #[error("--without: {method} has no part `{part}`; it has {}", if known.is_empty() { "none".into() } else { known.join(", ") })]
     UnknownPart { method: &'static str, part: String, known: &'static [&'static str] },
     #[error("{method} cannot learn from this data: {reason}")]

@@ -6,6 +6,7 @@ mod batches;
 mod capmatch_paper;
 mod catalogue;
 mod classifier;
+mod convolutional;
 mod error;
 mod method;
 mod model_file;
