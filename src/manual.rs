@@ -34,11 +34,7 @@ impl Command {
     pub fn run(self, capmatch: clap::Command) -> anyhow::Result<()> {
         match self {
             Self::Completions { shell, client } => {
-                let mut program = if client { thin_client(&capmatch) } else { capmatch };
-                // The generator panics if it cannot write, as to a closed pipe.
-                let (name, mut script) = (program.get_name().to_owned(), Vec::new());
-                clap_complete::generate(shell, &mut program, name, &mut script);
-                Ok(print(String::from_utf8_lossy(&script).trim_end())?)
+                Ok(print(completions(shell, if client { thin_client(&capmatch) } else { capmatch }).trim_end())?)
             }
             Self::Manual { out } => {
                 let written = fs::create_dir_all(&out).and_then(|()| clap_mangen::generate_to(capmatch, &out));
@@ -47,6 +43,15 @@ impl Command {
             }
         }
     }
+}
+
+fn completions(shell: Shell, mut program: clap::Command) -> String {
+    let name = program.get_name().to_owned();
+    // The script for bash completes no options if the name has a hyphen, so only its `complete` lines get one.
+    let inner_name = if shell == Shell::Bash { name.replace('-', "_") } else { name.clone() };
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut program, &inner_name, &mut script);
+    String::from_utf8_lossy(&script).replace(&format!("-o default {inner_name}\n"), &format!("-o default {name}\n"))
 }
 
 fn thin_client(capmatch: &clap::Command) -> clap::Command {

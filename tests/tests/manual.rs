@@ -1,6 +1,7 @@
 //! Shell completions and manual pages.
 
 use std::fs;
+use std::process::Command;
 
 use capmatch_tests::{Finish, capmatch};
 
@@ -12,6 +13,21 @@ fn every_shell_can_complete_both_programs() {
         assert!(whole.contains("labelled-wearers") && whole.contains("alert-queue"), "{shell}");
         assert!(thin.contains("capmatch-client") && thin.contains("alert-queue"), "{shell}");
         assert!(!thin.contains("labelled-wearers"), "{shell}");
+    }
+}
+
+#[test]
+#[cfg(unix)]
+fn bash_completes_an_option_of_a_subcommand() {
+    let press_tab = r#"source "$1"; shift; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1))
+        "$(complete -p "$1" | sed 's/.*-F //; s/ .*//')" "$1" "${@: -1}" "${@: -2:1}"; echo "${COMPREPLY[*]}""#;
+    for (options, typed) in [("bash", "capmatch client run --thr"), ("bash --client", "capmatch-client run --thr")] {
+        let script = capmatch().arg("completions").args(options.split(' ')).succeeds().stdout;
+        let file = tempfile::NamedTempFile::new().unwrap();
+        fs::write(&file, script).unwrap();
+        let mut bash = Command::new("bash");
+        bash.args(["-c", press_tab, "bash"]).arg(file.path()).args(typed.split(' '));
+        assert_eq!(bash.succeeds().stdout, "--threads\n", "{typed}");
     }
 }
 
