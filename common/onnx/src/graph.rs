@@ -124,8 +124,8 @@ impl Value<'_> {
         self.graph.node("Softmax", &[self], vec![Attribute::integer("axis", axis)])
     }
 
-    pub fn clamp(self, bound: f32) -> Self {
-        self.graph.node("Clip", &[self, self.scalar(-bound), self.scalar(bound)], Vec::new())
+    pub fn clamp(self, least: f32, most: f32) -> Self {
+        self.graph.node("Clip", &[self, self.scalar(least), self.scalar(most)], Vec::new())
     }
 
     pub fn mean(self, axis: i64) -> Self {

@@ -1,6 +1,6 @@
 //! Writes a model as an ONNX graph from samples to scores.
 //!
-//! The graph takes `samples`, `[window, channel, time]`, and gives `scores`, the `[window, class]` capsule lengths.
+//! The graph takes `samples`, `[window, channel, time]`, and gives `scores`, the `[window, class]` probabilities.
 
 mod descriptors;
 mod graph;
@@ -21,12 +21,12 @@ use crate::graph::Graph;
 use crate::messages::{Entry, ModelProto, OperatorSet};
 
 /// Equal models give equal bytes.
-pub fn to_bytes(model: &Model) -> Vec<u8> {
+fn to_bytes(model: &Model) -> Vec<u8> {
     let Model { network, standardiser, classes, format } = model;
     let graph = Graph::default();
     let samples = graph.input("samples", &[format.channels.len(), format.length]);
     let rows = network::standardise(descriptors::describe(samples, format), standardiser);
-    graph.output("scores", &[classes.len()], network::lengths(rows, network));
+    graph.output("scores", &[classes.len()], network::probabilities(network::lengths(rows, network)));
 
     let metadata = [
         ("format", json!(FORMAT)),
@@ -65,4 +65,4 @@ const FORMAT: u32 = 1;
 const IR_VERSION: i64 = 7;
 const OPERATOR_SET: i64 = 13;
 const ABOUT: &str = "samples is [window, channel, time], in g with gravity and in rad/s. \
-    scores is [window, class], from 0 to 1; the highest names the activity.";
+    scores is [window, class], the probability of each activity.";

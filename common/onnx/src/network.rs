@@ -7,14 +7,14 @@ use capmatch_kernels::layout::{
     CLASS_SIZE, HEADS, LENGTH_EPSILON, Layout, Linear, NORM_EPSILON, Norm, PRIMARY_CAPSULES, PRIMARY_SIZE,
     ROUTING_UPDATES, SQUASH_EPSILON, TOKENS,
 };
-use capmatch_learn::{Network, Standardiser};
+use capmatch_learn::{Network, Prediction, Standardiser};
 
 use crate::graph::Value;
 
 pub fn standardise<'g>(rows: Value<'g>, standardiser: &Standardiser) -> Value<'g> {
     let [mean, deviation] =
         [standardiser.mean(), standardiser.deviation()].map(|values| rows.graph.constant(&[values.len()], values));
-    ((rows - mean) / (deviation + 1e-3)).clamp(Standardiser::BOUND)
+    ((rows - mean) / (deviation + 1e-3)).clamp(-Standardiser::BOUND, Standardiser::BOUND)
 }
 
 /// `[window, input]` to `[window, class]` capsule lengths.
@@ -31,6 +31,13 @@ pub fn lengths<'g>(rows: Value<'g>, network: &Network) -> Value<'g> {
     let classes = layout.architecture.classes;
     let capsules = route(weights.votes(primary, layout.votes, classes), classes);
     (capsules.sum_of_squares(-1) + LENGTH_EPSILON).sqrt().flatten()
+}
+
+/// As [`Prediction::probabilities`].
+pub fn probabilities(lengths: Value<'_>) -> Value<'_> {
+    let lengths = lengths.clamp(1e-4, 1.0 - 1e-4);
+    let odds = lengths / (lengths.graph.constant(&[], &[1.0]) - lengths);
+    (odds.ln() / Prediction::TEMPERATURE).softmax(1)
 }
 
 /// The network's flat parameter vector.

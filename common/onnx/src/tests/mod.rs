@@ -3,7 +3,7 @@
 mod runtime;
 
 use candle_core::{Device, Tensor};
-use capmatch_learn::{Architecture, Network, Standardiser};
+use capmatch_learn::{Architecture, Network, Prediction, Standardiser};
 use capmatch_signals::{Describer, WindowFormat, seeded};
 use rand::RngExt;
 
@@ -24,14 +24,16 @@ fn the_graph_gives_the_describers_numbers_for_any_channels_and_length() {
 }
 
 #[test]
-fn the_file_gives_the_networks_lengths() {
+fn the_file_gives_the_models_probabilities() {
     for (channels, length, classes) in [(BOTH, 128, 6), ("pulse", 40, 1), ("acc_x acc_y acc_z", 50, 19)] {
         let (format, samples, mut rows) = example(channels, length);
         let model = model(format, &rows, classes);
         model.standardiser.apply(&mut rows);
         assert!(rows.contains(&-Standardiser::BOUND), "the dead sensor is out of bounds");
         let graph = ModelProto::decode(&*to_bytes(&model)).unwrap().graph.unwrap();
-        assert_close(&runtime::run(&graph, samples), &model.network.lengths(&rows), 2e-4, channels);
+        let lengths = model.network.lengths(&rows);
+        let expected: Vec<f32> = lengths.chunks(classes).flat_map(Prediction::probabilities).collect();
+        assert_close(&runtime::run(&graph, samples), &expected, 2e-4, channels);
     }
 }
 
