@@ -42,7 +42,7 @@ impl<'a> Wearing<'a> {
 
     /// The model, trained on what it and the `labels`, one for each window, make of this wearer.
     pub fn adapt(&self, labels: &[Option<usize>]) -> Result<Model> {
-        let classes = self.smoothed_classes(self.evidence(labels));
+        let classes = self.classes_to_learn(&self.evidence(labels));
         let classes: Vec<usize> = labels.iter().zip(classes).map(|(label, class)| label.unwrap_or(class)).collect();
         Ok(Model { network: training::train(&self.model.network, &self.rows, &classes)?, ..self.model.clone() })
     }
@@ -90,6 +90,22 @@ impl<'a> Wearing<'a> {
         evidence
     }
 
+    /// Smoothed, except where the activity changes: brief ones, such as standing up, lie there and would be lost.
+    fn classes_to_learn(&self, evidence: &[f32]) -> Vec<usize> {
+        let smoothed = self.smoothed_classes(evidence.to_vec());
+        let mut classes: Vec<usize> = evidence.chunks_exact(self.model.classes.len()).map(likeliest).collect();
+        for chain in &self.chains {
+            for window in chain.clone() {
+                let near =
+                    window.saturating_sub(EDGE_WINDOWS).max(chain.start)..chain.end.min(window + EDGE_WINDOWS + 1);
+                if smoothed[near].iter().all(|&class| class == smoothed[window]) {
+                    classes[window] = smoothed[window];
+                }
+            }
+        }
+        classes
+    }
+
     fn smoothed_classes(&self, mut evidence: Vec<f32>) -> Vec<usize> {
         let class_count = self.model.classes.len();
         let succession = Succession::even(class_count, STAY);
@@ -117,6 +133,7 @@ impl<'a> Wearing<'a> {
     }
 }
 
+const EDGE_WINDOWS: usize = 2;
 const MOMENT_WINDOWS: usize = 4;
 /// A window tied this strongly to a moment needs no answer of its own.
 const SETTLING_TIE: f32 = 0.5;
