@@ -86,12 +86,16 @@ fn format_of(
 
 /// The classes' names, and each window's index into them. A negative number, NaN or empty text is no label.
 fn read_labels(layout: &Layout, count: usize) -> Result<(Vec<String>, Vec<Option<usize>>)> {
-    let lacking = Fault::Unreadable("X.npy needs its labels in y.npy; name the folder or .npz that holds both".into());
-    let source = layout.file("y.npy").map_err(|_| lacking.at(layout.root))?;
+    let lacking = Fault::Unreadable("it needs its labels in y.npy; name the folder or .npz that holds both".into());
+    let source = layout.file("y.npy").map_err(|_| lacking.at(&layout.root.join("X.npy")))?;
     let array = read_list(source, count)?;
     let mut labels = array.names().in_file(&source.path)?;
     if !array.is_text() {
         let classes = read_classes(layout)?;
+        let expected = match classes {
+            Some(_) => "a place in the list of classes, counted from 0",
+            None => "a whole number",
+        };
         for label in &mut labels {
             let number = label.parse::<usize>().ok();
             let name = match &classes {
@@ -99,8 +103,7 @@ fn read_labels(layout: &Layout, count: usize) -> Result<(Vec<String>, Vec<Option
                 Some(classes) => number.and_then(|number| classes.get(number)).cloned(),
                 None => number.map(|number| number.to_string()),
             };
-            let unknown = || Fault::unexpected("a class's number, counted from 0", label.as_bytes()).at(&source.path);
-            *label = name.ok_or_else(unknown)?;
+            *label = name.ok_or_else(|| Fault::unexpected(expected, label.as_bytes()).at(&source.path))?;
         }
     }
     let indices = labels.iter().enumerate().map(|(index, name)| (!name.is_empty()).then_some(index)).collect();
@@ -127,7 +130,9 @@ fn read_list(source: &Source, count: usize) -> Result<Array> {
     match array.shape()[..] {
         [found] | [found, 1] | [1, found] if found == count => Ok(array),
         ref shape => {
-            let reason = format!("its shape is {shape:?}, but it needs one value for each of the {count} windows");
+            let hint = if matches!(shape, &[rows, _] if rows == count) { "; if it is one-hot, use argmax" } else { "" };
+            let reason =
+                format!("its shape is {shape:?}, but it needs one value for each of the {count} windows{hint}");
             Err(Fault::Unreadable(reason).at(&source.path))
         }
     }

@@ -44,7 +44,7 @@ const ARRAYS: &str = "X.npy";
 pub fn read(path: &Path, sources: &[Source], options: &ReadOptions) -> Result<Option<DataSet>> {
     let mut found = layouts(sources);
     let (root, mark, reader) = match (found.next(), found.next()) {
-        (None, _) if !sources.is_empty() && sources.iter().all(|source| has_extension(&source.path, "npy")) => {
+        (None, _) if are_all_arrays(sources) => {
             return Err(
                 Fault::Unreadable("none of its arrays is named X; save them as X, y and wearer".into()).at(path)
             );
@@ -65,7 +65,11 @@ pub fn read(path: &Path, sources: &[Source], options: &ReadOptions) -> Result<Op
 }
 
 pub fn is_among(sources: &[Source]) -> bool {
-    layouts(sources).next().is_some()
+    layouts(sources).next().is_some() || are_all_arrays(sources)
+}
+
+fn are_all_arrays(sources: &[Source]) -> bool {
+    !sources.is_empty() && sources.iter().all(|source| has_extension(&source.path, "npy"))
 }
 
 type Reader = fn(&Layout) -> Result<DataSet>;

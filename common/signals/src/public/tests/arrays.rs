@@ -6,7 +6,7 @@ use proptest::prelude::*;
 
 use super::{read, read_path};
 use crate::testing::{repeatable, write_files, zip_of};
-use crate::{ReadOptions, read_data_set};
+use crate::{ReadOptions, is_data_set, read_data_set};
 
 #[test]
 fn every_order_of_axes_and_of_storage_gives_the_same_windows() {
@@ -39,6 +39,7 @@ fn an_npz_is_read_with_labels_as_text_and_the_stated_rate() {
 
     fs::write(&path, zip_of(&[("arr_0.npy", &files()[0].1)])).unwrap();
     assert!(read_path(&path).unwrap_err().to_string().contains("none of its arrays is named X"));
+    assert!(is_data_set(&path, &ReadOptions::default()).unwrap());
 }
 
 #[test]
@@ -47,7 +48,7 @@ fn arrays_that_do_not_fit_are_refused_by_name() {
     for (name, bytes, complaint) in [
         ("y.npy", npy("'|O'", "False", "(3,)", [0; 24]), "y.npy: this is no plain NumPy array"),
         ("y.npy", npy(&nested, "False", "(3,)", []), "y.npy: this is no plain NumPy array"),
-        ("y.npy", npy("'|u1'", "False", "(3, 2)", [0; 6]), "one value for each of the 3 windows"),
+        ("y.npy", npy("'|u1'", "False", "(3, 2)", [0; 6]), "one value for each of the 3 windows; if it is one-hot"),
         ("y.npy", npy("'|u1'", "False", "(3,)", [0, 1, 2]), "counted from 0 but found \"2\""),
         ("X.npy", npy("'<f4'", "False", "(3, 3, 32)", [0; 100]), "X.npy: the file is cut short"),
         ("X.npy", npy("'<f4'", "False", "(3, 3, 32)", [255; 1152]), "window 0 holds NaN"),
