@@ -11,7 +11,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, Transaction, TransactionBehavior};
+use rusqlite::{Connection, ErrorCode, OpenFlags, Transaction, TransactionBehavior};
 use rusqlite_migration::{M, Migrations};
 
 pub use lock::ServeLock;
@@ -63,18 +63,6 @@ impl Store {
             let _ = fs::remove_file(&partial);
         }
         copied
-    }
-
-    /// A small fact that the services keep beside the run.
-    pub fn note(&self, key: &str) -> Result<Option<String>, StoreError> {
-        self.query(|connection| {
-            connection.query_row("SELECT value FROM notes WHERE key = ?1", [key], |row| row.get(0)).optional()
-        })
-    }
-
-    pub fn set_note(&self, key: &str, value: &str) -> Result<(), StoreError> {
-        self.query(|connection| connection.execute("INSERT OR REPLACE INTO notes VALUES (?1, ?2)", [key, value]))?;
-        Ok(())
     }
 
     fn connect(path: &Path) -> Result<Self, StoreError> {

@@ -16,21 +16,21 @@ pub struct SiteRecord {
 }
 
 impl Store {
-    /// Only a hash is kept, so a copy of the store invites nobody.
-    pub fn add_invitation(&self, site: &str, secret_hash: &[u8; 32], expires: i64) -> Result<(), StoreError> {
+    /// Only its public key is kept, so a copy of the store invites nobody.
+    pub fn add_invitation(&self, site: &str, public_key: &[u8; 32], expires: i64) -> Result<(), StoreError> {
         let insert = "INSERT INTO invitations VALUES (?1, ?2, ?3, NULL)";
-        self.query(|connection| connection.execute(insert, params![secret_hash, site, expires]))?;
+        self.query(|connection| connection.execute(insert, params![public_key, site, expires]))?;
         Ok(())
     }
 
     /// Uses up an invitation and returns its site, whose key is `identity` from now on.
     ///
     /// The key that used an invitation may repeat the call, as the first answer can get lost.
-    pub fn redeem(&self, secret_hash: &[u8; 32], identity: &[u8; 32], now: i64) -> Result<String, StoreError> {
+    pub fn redeem(&self, public_key: &[u8; 32], identity: &[u8; 32], now: i64) -> Result<String, StoreError> {
         self.change(|transaction| {
-            let select = "SELECT site, expires, used_by FROM invitations WHERE secret_hash = ?1";
+            let select = "SELECT site, expires, used_by FROM invitations WHERE public_key = ?1";
             let invitation: Option<(String, i64, Option<[u8; 32]>)> =
-                transaction.query_row(select, [secret_hash], |row| row.try_into()).optional()?;
+                transaction.query_row(select, [public_key], |row| row.try_into()).optional()?;
             let Some((site, expires, used_by)) = invitation else {
                 return Ok(Err(StoreError::UnknownInvitation));
             };
@@ -51,8 +51,7 @@ impl Store {
             transaction.execute(retire, params![site, identity, now])?;
             let enrol = "INSERT INTO sites VALUES (?1, ?2, 0) ON CONFLICT (name) DO UPDATE SET identity = ?2";
             transaction.execute(enrol, params![site, identity])?;
-            transaction
-                .execute("UPDATE invitations SET used_by = ?2 WHERE secret_hash = ?1", [secret_hash, identity])?;
+            transaction.execute("UPDATE invitations SET used_by = ?2 WHERE public_key = ?1", [public_key, identity])?;
             Ok(Ok(site))
         })
     }

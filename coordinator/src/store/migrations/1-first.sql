@@ -38,10 +38,8 @@ CREATE TABLE sites (
 CREATE TABLE revocations (identity BLOB PRIMARY KEY, time INTEGER NOT NULL) STRICT;
 
 CREATE TABLE invitations (
-    secret_hash BLOB PRIMARY KEY,
-    site        TEXT NOT NULL,
-    expires     INTEGER NOT NULL,
-    used_by     BLOB
+    public_key BLOB PRIMARY KEY,
+    site       TEXT NOT NULL,
+    expires    INTEGER NOT NULL,
+    used_by    BLOB
 ) STRICT;
-
-CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL) STRICT;
