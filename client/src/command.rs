@@ -18,6 +18,7 @@ use crate::personal::command::{Adapt, Ask};
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Make this site's key and enrol it with an invitation
+    #[command(after_help = "Example: capmatch-client join north.invitation --state north")]
     Join {
         /// The file that the study team sent
         invitation: PathBuf,
@@ -26,6 +27,7 @@ pub enum Command {
         state: PathBuf,
     },
     /// Take part in the study until its run is over
+    #[command(after_help = "Example: capmatch-client run --state north --data recordings")]
     Run {
         /// How many threads to learn on
         #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1024))]
@@ -36,6 +38,7 @@ pub enum Command {
         site: SiteOptions,
     },
     /// Name whatever would keep this site out of the study
+    #[command(after_help = "Example: capmatch-client check --state north --data recordings")]
     Check {
         /// Print the checks as JSON
         #[arg(long)]

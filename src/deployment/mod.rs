@@ -17,8 +17,10 @@ use crate::terminal::{note, print, print_json};
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Make a study: its settings, its certificate authority and its store
+    #[command(after_help = "Example: capmatch init study --data labelled --host study.example.org")]
     Init(init::Options),
     /// Coordinate a study, from its last committed round to its end
+    #[command(after_help = "Example: capmatch serve study")]
     Serve {
         #[command(flatten)]
         state: State,
@@ -31,6 +33,7 @@ pub enum Command {
         watch: WatchOptions,
     },
     /// Print an invitation with which one site can join once
+    #[command(after_help = "Example: capmatch invite study north > north.invitation")]
     Invite {
         #[command(flatten)]
         state: State,
@@ -41,6 +44,7 @@ pub enum Command {
         expires: Term,
     },
     /// Show a study's round, phase and sites
+    #[command(after_help = "Example: capmatch status study --json")]
     Status {
         #[command(flatten)]
         state: State,
@@ -49,6 +53,7 @@ pub enum Command {
         json: bool,
     },
     /// Shut a site out, and withdraw its invitations
+    #[command(after_help = "Example: capmatch revoke study north")]
     Revoke {
         #[command(flatten)]
         state: State,
@@ -58,6 +63,7 @@ pub enum Command {
     /// Write a study's model to a file, or a model as ONNX
     Export(export::Options),
     /// Copy a study, even while it runs, to a folder that can be served in its place
+    #[command(after_help = "Example: capmatch backup study --out study-copy")]
     Backup {
         #[command(flatten)]
         state: State,
