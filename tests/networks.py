@@ -97,6 +97,7 @@ def main() -> None:
     with ExitStack() as stack:
         data = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         wire, holders = Wire(), {}
+        output("ip", "link", "set", "lo", "up")  # For the dashboard.
         wire.attach(COORDINATOR, os.getpid())
         for wearer, (site, address) in enumerate(SITES.items(), start=1):
             holders[site] = new_namespace(stack)
@@ -120,7 +121,9 @@ def run_study(wire: Wire, holders: dict[str, int], hapt: Path, data: Path) -> st
             settings.write_text(re.sub(rf"(?m)^{name} = .*", f"{name} = {value}", settings.read_text()))
 
         processes = [start(stack, log, "capmatch", "serve", study)]
-        wait_for(lambda: "listening" in log.read_text())
+        wait_for(lambda: "listening" in log.read_text() or processes[0].poll() is not None)
+        if processes[0].poll() is not None:
+            sys.exit(log.read_text())
         for site, holder in holders.items():
             invitation, client = folder / f"{site}.invitation", [*inside(holder), "capmatch-client"]
             invitation.write_text(output("capmatch", "invite", study, site))

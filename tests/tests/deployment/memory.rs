@@ -90,6 +90,7 @@ fn peak_megabytes(sites: usize, rounds: u32, transport: Transport) -> f64 {
     assert_eq!(outcomes, vec![(sites, None); rounds as usize]);
     let uploads = (0..sites).flat_map(|number| study.audit(&format!("site-{number}"), "uploaded"));
     let carried = uploads.filter(|upload| upload["transport"] == transport.to_string()).count();
+    assert!(carried > 0, "nothing went over {transport}");
     let [up, down] = [reports[0].up_bytes, reports[0].down_bytes].map(|bytes| bytes / sites as u64);
     let connections = coordinator.log().matches("site connected").count();
     println!("{peak:.0} MB at most; {carried} uploads over {transport}; {connections} sessions");
