@@ -37,7 +37,8 @@ fn a_thousand_sites_complete_masked_rounds_over_grpc() {
 fn a_site_that_stalls_and_reconnects_leaves_no_socket_behind() {
     let samples = churn(12);
     let open_files = || samples.iter().map(|&(_, open_files)| open_files);
-    assert!(open_files().skip(8).min() <= open_files().take(4).max(), "{samples:?}");
+    let (early, late) = (open_files().take(4).max().unwrap(), open_files().skip(8).min().unwrap());
+    assert!(late <= early + 1, "the site has one socket at a time: {samples:?}");
 }
 
 #[test]

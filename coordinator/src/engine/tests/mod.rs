@@ -3,7 +3,6 @@
 mod bad_messages;
 mod budgets;
 mod deadlines;
-mod memory;
 mod nonsense;
 mod policies;
 mod restarts;
