@@ -72,6 +72,8 @@ fn plots_a_day(desk: &Desk) -> String {
     assert!((minutes("2024-03-14,activity,'=sitting,") - 0.67).abs() < 0.06, "{days}");
     assert_eq!(minutes("2024-03-15,activity,Walking,"), 0.98);
     assert!(fs::read_to_string(desk.0.join("log/timeline.html")).unwrap().contains("<h2>2024-03-15</h2>"));
+    #[cfg(unix)]
+    assert_eq!(std::os::unix::fs::MetadataExt::mode(&fs::metadata(desk.0.join("log")).unwrap()) & 0o777, 0o700);
     table
 }
 

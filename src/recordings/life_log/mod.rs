@@ -55,11 +55,14 @@ impl LifeLog {
         }
     }
 
-    /// The folder appears whole or not at all.
+    /// The folder appears whole or not at all, and only its owner can enter it.
     pub fn write(&self, folder: &Path, title: &str) -> io::Result<()> {
         let parent = folder.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
         fs::create_dir_all(parent)?;
-        let draft = tempfile::tempdir_in(parent)?;
+        let mut private = tempfile::Builder::new();
+        #[cfg(unix)]
+        private.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
+        let draft = private.tempdir_in(parent)?;
         let days = self.days();
         fs::write(draft.path().join("bouts.csv"), self.bouts_table())?;
         fs::write(draft.path().join("days.csv"), self.days_table(&days))?;
