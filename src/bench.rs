@@ -17,6 +17,7 @@ use crate::terminal;
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Time training and inference on this machine
+    #[command(after_help = "Example: capmatch bench --threads 1")]
     Bench(Options),
 }
 

@@ -26,6 +26,7 @@ use crate::terminal::Progress;
 #[allow(clippy::large_enum_variant, reason = "parsed once")]
 pub enum Command {
     /// Run a real federation on this machine: a coordinator, a process for each client, and mutual TLS between them
+    #[command(after_help = "Example: capmatch demo --data uci-har.zip --labelled-wearers 22,27")]
     Demo {
         /// The loopback port to use, for both TCP and UDP [default: a free one]
         #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]

@@ -15,6 +15,7 @@ pub use self::run::Run;
 #[allow(clippy::large_enum_variant, reason = "parsed once")]
 pub enum Command {
     /// Run a federation in one process, on a virtual clock
+    #[command(after_help = "Example: capmatch simulate --data uci-har.zip --partition dirichlet:0.3 --dropout 0.2")]
     Simulate {
         #[command(flatten)]
         options: FederationOptions,
@@ -22,6 +23,7 @@ pub enum Command {
         conditions: Conditions,
     },
     /// Learn from labelled and unlabelled data on this machine, with no federation
+    #[command(after_help = "Example: capmatch train --data study --labelled-wearers ada --test-wearers bo")]
     Train {
         #[command(flatten)]
         learning: Learning,
@@ -29,6 +31,7 @@ pub enum Command {
         output: Output,
     },
     /// Run a grid of experiments from a file, here or on a cluster
+    #[command(after_help = "Example: capmatch sweep grid.toml --data-root data")]
     Sweep(sweep::Options),
 }
 

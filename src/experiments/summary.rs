@@ -8,9 +8,10 @@ use capmatch_simulations::sweep::Summary;
 
 pub fn of_run(result: &RunResult, folder: &Path) -> String {
     let data = &result.data;
-    let kind = if data.synthetic { "synthetic test wearers" } else { "test wearers" };
+    let kind = if data.synthetic { "synthetic test wearer" } else { "test wearer" };
+    let plural = if result.wearers.test.len() == 1 { "" } else { "s" };
     let flattery = if data.split == "random" { ", who were also trained on" } else { "" };
-    let mut lines = vec![format!("Macro-F1 on {} {kind}{flattery}", result.wearers.test.len())];
+    let mut lines = vec![format!("Macro-F1 on {} {kind}{plural}{flattery}", result.wearers.test.len())];
     let score =
         |name: &str, score: f64| format!("  {name:<26}{score:>5.1}  ({:+.1})", score - result.macro_f1.labels_only);
     lines.push(format!("  {:<26}{:>5.1}", "labels only", result.macro_f1.labels_only));

@@ -9,6 +9,7 @@ pub enum Command {
     /// Work out the epsilon that noise gives, or the noise that an epsilon needs
     Privacy(account::Options),
     /// Measure in simulation how well the bank and the model tell whether a client took part
+    #[command(after_help = "Example: capmatch leak --data uci-har.zip --labelled-wearers 22,27 --epsilon 8")]
     Leak(leak::Options),
 }
 
