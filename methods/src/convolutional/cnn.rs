@@ -54,7 +54,10 @@ impl Method for Cnn {
 }
 
 pub(super) fn learn_labels(network: Network, descent: Descent, task: &Task) -> Result<Classifier> {
-    let mut feed = Feed::new(task, &network.inputs);
+    learn_from(Feed::new(task, &network.inputs), network, descent, task)
+}
+
+pub(super) fn learn_from(mut feed: Feed, network: Network, descent: Descent, task: &Task) -> Result<Classifier> {
     descent.run(task, network.stack.variables(), || {
         let batch = feed.labelled()?;
         cross_entropy(&network.stack.train(&batch.windows)?, &batch.one_hot)

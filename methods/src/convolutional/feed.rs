@@ -1,6 +1,8 @@
 //! Endless batches of a task's windows, and the cost of a batch's labels.
 
 use candle_core::{Device, Tensor};
+use capmatch_signals::View;
+use rand::rngs::ChaCha20Rng;
 
 use super::kernels::BATCH;
 use super::network::Inputs;
@@ -13,25 +15,40 @@ pub struct Feed<'a> {
     inputs: Inputs,
     labelled: Shuffled,
     unlabelled: Shuffled,
+    views: Option<ChaCha20Rng>,
 }
 
 impl<'a> Feed<'a> {
     pub fn new(task: &'a Task<'a>, inputs: &Inputs) -> Self {
         let labelled = Shuffled::new(task.labelled.len(), task.rng("labelled batches"));
         let unlabelled = Shuffled::new(task.unlabelled.len(), task.rng("unlabelled batches"));
-        Self { task, inputs: inputs.clone(), labelled, unlabelled }
+        Self { task, inputs: inputs.clone(), labelled, unlabelled, views: None }
+    }
+
+    /// Labelled windows then come as weak views.
+    pub fn with_views(self, wanted: bool) -> Self {
+        Self { views: wanted.then(|| self.task.rng("labelled views")), ..self }
     }
 
     pub fn labelled(&mut self) -> Result<LabelledBatch> {
         let rows = self.labelled.batch(BATCH);
         let labels: Vec<usize> = rows.iter().map(|&row| self.task.labels[row]).collect();
         let one_hot = marks(self.task.classes.len(), labels.iter().map(|&label| (label, 1.0)))?;
-        let windows = self.inputs.batch(rows.iter().map(|&row| self.task.labelled[row]))?;
+        let shown: Vec<_> = rows.iter().map(|&row| self.shown(self.task.labelled[row])).collect();
+        let windows = self.inputs.batch(shown.iter().map(Vec::as_slice))?;
         Ok(LabelledBatch { windows, labels, one_hot })
     }
 
     pub fn unlabelled(&mut self) -> Result<Tensor> {
         self.inputs.batch(self.unlabelled.batch(BATCH).into_iter().map(|row| self.task.unlabelled[row]))
+    }
+
+    fn shown(&mut self, window: &[f32]) -> Vec<f32> {
+        let mut shown = window.to_vec();
+        if let Some(rng) = &mut self.views {
+            View::Weak.apply(self.task.format, window, rng, &mut shown);
+        }
+        shown
     }
 }
 

@@ -89,7 +89,7 @@ fn each_of_shares_parts_changes_its_model() {
     let mut labelled = labelled(3, 32);
     labelled.classes = ["soup", "pasta", "chips", "typing", "writing", "sitting"].map(String::from).into();
     let train = |recipe: Recipe| recipe.train(&Task::new(&labelled, [], 0)).unwrap().to_bytes().unwrap();
-    for part in ["decoder", "token-augmentation", "sequence-augmentation"] {
+    for part in ["decoder", "token-augmentation", "sequence-augmentation", "views"] {
         assert!(train(recipe("share", 2)) != train(recipe("share", 2).without(part).unwrap()), "{part}");
     }
 }

@@ -5,7 +5,8 @@
 //! A word that is another class's whole label is never a token augmentation. The paper gives no widths for its two
 //! convolutions; ours have a pool between them and a mean over time after. Its nine channels of UCI HAR include
 //! acceleration without gravity, for which we take each accelerometer channel less its mean. Batches have 32 windows,
-//! not 16, and the learning rate is higher than its 1e-4, for a far shorter run.
+//! not 16, and the learning rate is higher than its 1e-4, for a far shorter run. Windows come as weak views, which the
+//! paper does not use.
 
 #[cfg(feature = "bert")]
 mod bert;
@@ -20,7 +21,7 @@ use serde::{Deserialize, Serialize};
 
 use self::decoder::Decoder;
 use self::vocabulary::Vocabulary;
-use super::cnn::learn_labels;
+use super::cnn::learn_from;
 use super::descent::Descent;
 use super::feed::Feed;
 use super::kernels::Activation::{Linear, Rectified};
@@ -56,7 +57,7 @@ impl Default for Share {
 impl Method for Share {
     const NAME: &'static str = "share";
     const ABOUT: &'static str = "Decodes a label's words, so that classes learn from the words they share";
-    const PARTS: &'static [&'static str] = &[DECODER, TOKENS, EMBEDDINGS, SEQUENCES];
+    const PARTS: &'static [&'static str] = &[DECODER, TOKENS, EMBEDDINGS, SEQUENCES, VIEWS];
 
     fn check(&self) -> Result<()> {
         if self.bert.is_some() && !cfg!(feature = "bert") {
@@ -68,8 +69,10 @@ impl Method for Share {
 
     fn train(&self, task: &Task) -> Result<Classifier> {
         let descent = Descent::new(self.steps, self.learning_rate);
+        let feed_of = |network: &Network| Feed::new(task, &network.inputs).with_views(task.uses(VIEWS));
         if !task.uses(DECODER) {
-            return learn_labels(Network::new(&SHARE_WITHOUT_DECODER, task)?, descent, task);
+            let network = Network::new(&SHARE_WITHOUT_DECODER, task)?;
+            return learn_from(feed_of(&network), network, descent, task);
         }
         let names = match task.uses(SEQUENCES) {
             true => descriptions::describe(task.classes, self.descriptions.as_deref())?,
@@ -81,7 +84,7 @@ impl Method for Share {
         if let Some(model) = self.bert.as_ref().filter(|_| task.uses(EMBEDDINGS)) {
             decoder.start_from(&bert::word_vectors(model, decoder.vocabulary.words())?)?;
         }
-        let (mut feed, mut rng) = (Feed::new(task, &encoder.inputs), task.rng("tokens"));
+        let (mut feed, mut rng) = (feed_of(&encoder), task.rng("tokens"));
         let probability = if task.uses(TOKENS) { self.token_probability } else { 0.0 };
         descent.run(task, encoder.stack.variables().chain(decoder.variables()), || {
             let batch = feed.labelled()?;
@@ -171,3 +174,4 @@ const DECODER: &str = "decoder";
 const TOKENS: &str = "token-augmentation";
 const EMBEDDINGS: &str = "embedding-augmentation";
 const SEQUENCES: &str = "sequence-augmentation";
+const VIEWS: &str = "views";
