@@ -25,6 +25,7 @@ use super::cnn::learn_from;
 use super::descent::Descent;
 use super::feed::Feed;
 use super::kernels::Activation::{Linear, Rectified};
+use super::kernels::BATCH;
 use super::network::{Design, Network};
 use super::stack::Finish::{Normalised, Plain};
 use super::stack::Operation::{Convolve, Dense, MaxPool, MeanOverTime};
@@ -38,7 +39,8 @@ use crate::{Classifier, Error, Recipe, Result, Task};
 
 #[derive(Serialize, Deserialize)]
 pub struct Share {
-    steps: u32,
+    /// Left out, it follows the number of labelled windows.
+    steps: Option<u32>,
     learning_rate: f64,
     /// How often one of a label's words stands in for it.
     token_probability: f64,
@@ -50,8 +52,19 @@ pub struct Share {
 
 impl Default for Share {
     fn default() -> Self {
-        Self { steps: 2000, learning_rate: 0.003, token_probability: 0.2, bert: None, descriptions: None }
+        Self { steps: None, learning_rate: 0.003, token_probability: 0.2, bert: None, descriptions: None }
     }
+}
+
+impl Share {
+    fn descent(&self, labelled: usize) -> Descent {
+        Descent::new(self.steps.unwrap_or_else(|| steps_for(labelled)), self.learning_rate)
+    }
+}
+
+/// Fifty passes over the labelled windows, within bounds that let a few be learnt and keep a run to a minute or two.
+fn steps_for(labelled: usize) -> u32 {
+    (50 * labelled / BATCH).clamp(2000, 8000) as u32
 }
 
 impl Method for Share {
@@ -63,12 +76,12 @@ impl Method for Share {
         if self.bert.is_some() && !cfg!(feature = "bert") {
             return Err(bert_error("this build has no BERT; build with `--features bert`"));
         }
-        Descent::new(self.steps, self.learning_rate).check()?;
+        self.descent(0).check()?;
         check_range("token_probability", self.token_probability, 0.0, 0.9)
     }
 
     fn train(&self, task: &Task) -> Result<Classifier> {
-        let descent = Descent::new(self.steps, self.learning_rate);
+        let descent = self.descent(task.labelled.len());
         let feed_of = |network: &Network| Feed::new(task, &network.inputs).with_views(task.uses(VIEWS));
         if !task.uses(DECODER) {
             let network = Network::new(&SHARE_WITHOUT_DECODER, task)?;
@@ -175,3 +188,11 @@ const TOKENS: &str = "token-augmentation";
 const EMBEDDINGS: &str = "embedding-augmentation";
 const SEQUENCES: &str = "sequence-augmentation";
 const VIEWS: &str = "views";
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_default_length_follows_the_labels_within_bounds() {
+        assert_eq!([0, 100, 3200, 1_000_000].map(super::steps_for), [2000, 2000, 5000, 8000]);
+    }
+}
