@@ -103,7 +103,8 @@ impl Method for CapmatchPaper {
         let design = Design { routing: task.uses(ROUTING), capsule_attention: task.uses(CAPSULE_ATTENTION) };
         let mut network = Network::new(design, task)?;
         let (mut step, mut optimiser) = (Step::new(&network), RmsProp::new(network.parameters.len()));
-        let mut labelled = Shuffled::new(task.labelled.len(), task.rng("labelled order"));
+        let mut labelled =
+            Shuffled::favouring_rare_classes(&task.labels, task.classes.len(), task.rng("labelled order"));
         let mut unlabelled = Shuffled::new(task.unlabelled.len(), task.rng("unlabelled order"));
         let [mut labelled_rng, mut unlabelled_rng] = ["labelled views", "unlabelled views"].map(|name| task.rng(name));
         let (steps, length, unsupervised) =

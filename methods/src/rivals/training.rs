@@ -25,8 +25,7 @@ pub(super) fn train(task: &Task, steps: u32, mut objective: Option<&mut dyn Obje
     // Apart, so that a method and its control see the same labelled batches.
     let [mut viewer, mut unlabelled_viewer] =
         ["labelled views", "unlabelled views"].map(|purpose| Viewer::new(describer.clone(), task.rng(purpose)));
-    let places = favouring_rare_classes(&task.labels, task.classes.len());
-    let mut labelled = Shuffled::new(places.len(), task.rng("labelled order")).map(|turn| places[turn]);
+    let mut labelled = Shuffled::favouring_rare_classes(&task.labels, task.classes.len(), task.rng("labelled order"));
     let mut unlabelled = Shuffled::new(task.unlabelled.len(), task.rng("unlabelled order"));
     let (steps, mut dropout) = (task.scaled(steps as usize), task.rng("dropout"));
     for step in 0..steps {
@@ -57,16 +56,6 @@ pub(super) fn ramp(progress: f32, start: f32, end: f32) -> f32 {
     ((progress - start) / (end - start)).clamp(0.0, 1.0)
 }
 
-/// Each place in `labels`, repeated so that a class comes up about as the root of its count, as in the default
-/// method. Otherwise guesses soon merge one rare class into another.
-fn favouring_rare_classes(labels: &[usize], classes: usize) -> Vec<usize> {
-    let mut counts = vec![0.0_f32; classes];
-    labels.iter().for_each(|&class| counts[class] += 1.0);
-    let most = counts.iter().copied().fold(0.0, f32::max);
-    let repeats = |place: usize| (most / counts[labels[place]]).sqrt().round() as usize;
-    (0..labels.len()).flat_map(|place| std::iter::repeat_n(place, repeats(place))).collect()
-}
-
 fn untrained(task: &Task, describer: &mut Describer) -> Model {
     let inputs = describer.len();
     let mut rows = vec![0.0; task.labelled.len() * inputs];
@@ -83,14 +72,3 @@ const BATCH: usize = 32;
 const PEAK_RATE: f32 = 0.002;
 const RAMP_STEPS: f32 = 10.0;
 const WEIGHT_DECAY: f32 = 0.05;
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_a_clearly_rare_class_is_repeated() {
-        assert_eq!(favouring_rare_classes(&[0, 1, 0, 0, 0], 2), [0, 1, 1, 2, 3, 4]);
-        assert_eq!(favouring_rare_classes(&[0, 1, 0], 2), [0, 1, 2]);
-    }
-}
