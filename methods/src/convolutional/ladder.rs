@@ -30,7 +30,7 @@ pub struct Ladder {
 
 impl Default for Ladder {
     fn default() -> Self {
-        Self { cnn: Cnn::default(), noise: 0.3, layer_weights: [10.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0] }
+        Self { cnn: Cnn::default(), noise: 0.3, layer_weights: [1.0, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1] }
     }
 }
 
