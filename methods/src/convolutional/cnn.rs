@@ -45,7 +45,8 @@ impl Method for Cnn {
     }
 
     fn train(&self, task: &Task) -> Result<Classifier> {
-        learn_labels(Network::new(&CNN, task)?, self.descent(), task)
+        let network = Network::new(&CNN, task)?;
+        learn_labels(Feed::new(task, &network.inputs), network, self.descent(), task)
     }
 
     fn control(&self) -> Option<Recipe> {
@@ -53,11 +54,7 @@ impl Method for Cnn {
     }
 }
 
-pub(super) fn learn_labels(network: Network, descent: Descent, task: &Task) -> Result<Classifier> {
-    learn_from(Feed::new(task, &network.inputs), network, descent, task)
-}
-
-pub(super) fn learn_from(mut feed: Feed, network: Network, descent: Descent, task: &Task) -> Result<Classifier> {
+pub(super) fn learn_labels(mut feed: Feed, network: Network, descent: Descent, task: &Task) -> Result<Classifier> {
     descent.run(task, network.stack.variables(), || {
         let batch = feed.labelled()?;
         cross_entropy(&network.stack.train(&batch.windows)?, &batch.one_hot)

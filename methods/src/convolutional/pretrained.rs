@@ -46,7 +46,7 @@ impl Method for Pretrained {
         let decoder = auto_encoder.decoder_variables();
         let variables = auto_encoder.encoder.iter().flat_map(Layer::variables).chain(&decoder);
         self.cnn.descent().stage(0, 2).run(task, variables, || auto_encoder.cost(&feed.unlabelled()?))?;
-        learn_labels(network, self.cnn.descent().stage(1, 2), task)
+        learn_labels(feed, network, self.cnn.descent().stage(1, 2), task)
     }
 
     fn control(&self) -> Option<Recipe> {

@@ -21,7 +21,7 @@ use serde::{Deserialize, Serialize};
 
 use self::decoder::Decoder;
 use self::vocabulary::Vocabulary;
-use super::cnn::learn_from;
+use super::cnn::learn_labels;
 use super::descent::Descent;
 use super::feed::Feed;
 use super::kernels::Activation::{Linear, Rectified};
@@ -85,7 +85,7 @@ impl Method for Share {
         let feed_of = |network: &Network| Feed::new(task, &network.inputs).with_views(task.uses(VIEWS));
         if !task.uses(DECODER) {
             let network = Network::new(&SHARE_WITHOUT_DECODER, task)?;
-            return learn_from(feed_of(&network), network, descent, task);
+            return learn_labels(feed_of(&network), network, descent, task);
         }
         let names = match task.uses(SEQUENCES) {
             true => descriptions::describe(task.classes, self.descriptions.as_deref())?,
