@@ -85,7 +85,8 @@ def recordings() -> Iterator[Case]:
             return limit if past else None
 
         yield inspect(f"columns-{side}.csv", recording(extra=995 + past), named("1,?000"))
-        yield inspect(f"lines-above-{side}.csv", "a title\n" * (200 + past) + plain, named("200"))
+        # The table's first 20 lines are looked at too, so a few more title lines get through.
+        yield inspect(f"lines-above-{side}.csv", "a title\n" * (200 + 20 * past) + plain, named("200"))
         unpacked = padded(plain, 64 * MIB + past).encode()
         yield inspect(f"unpacked-{side}.csv.gz", gzip.compress(unpacked, 6), named("64 MB"))
         yield inspect(f"unpacked-{side}.zip", zipped(unpacked), named("64 MB"))
@@ -151,7 +152,7 @@ def data_sets() -> Iterator[Case]:
     server = socket.create_server(("127.0.0.1", 0))
     threading.Thread(target=announce, args=[server], daemon=True).start()
     url = f"http://127.0.0.1:{server.getsockname()[1]}/hapt.zip"
-    yield Case("download-past", f"data fetch hapt --cache=cache --url={url}", f"4 GiB|{4 * GIB}")
+    yield Case("download-past", f"data fetch hapt --cache=cache --url={url}", f"{4 * GIB} bytes")
 
 
 def options() -> Iterator[Case]:

@@ -13,7 +13,7 @@ use serde::Serialize;
 use crate::ClientError;
 use crate::agent::Recordings;
 use crate::membership::Membership;
-use crate::site::{Holdings, Policy};
+use crate::site::{Holdings, Policy, Site};
 
 #[derive(Default, Serialize)]
 pub struct Report {
@@ -124,7 +124,8 @@ impl Report {
     }
 
     fn hold_against_policy(&mut self, folder: &Path, holdings: Option<Holdings>) {
-        match Policy::read(folder).map(|policy| holdings.map(|holdings| policy.check_holdings(holdings))) {
+        let policy = Site::stored_ledger(folder).and_then(|_| Policy::read(folder));
+        match policy.map(|policy| holdings.map(|holdings| policy.check_holdings(holdings))) {
             Err(error) => self.add("policy", Verdict::Failed, error),
             Ok(Some(Err(objection))) => self.add("policy", Verdict::Failed, objection),
             Ok(_) => self.add("policy", Verdict::Ok, "nothing here breaks it"),

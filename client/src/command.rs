@@ -70,7 +70,11 @@ impl Command {
     pub fn run(self) -> anyhow::Result<()> {
         match self {
             Self::Join { invitation, state } => {
+                let earlier = Membership::load(&state).ok();
                 let Membership { site, address, credentials, .. } = join(&invitation, &state)?;
+                if let Some(Membership { site: earlier, .. }) = earlier.filter(|earlier| earlier.site != site) {
+                    let _ = writeln!(io::stderr(), "warning: this was the folder of {earlier}, whose key is now gone");
+                }
                 let (key, expires) = (hexadecimal(&credentials.key.public()), date(credentials.certificate.expires()));
                 let mut out = io::stdout();
                 writeln!(out, "Joined the study at {address} as {site}.\nPublic key: {key}")?;

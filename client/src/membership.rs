@@ -44,6 +44,10 @@ impl Membership {
             return Err(ClientError::ExpiredInvitation { at: date(expires), now: date(unix_now()) });
         }
         let _not_running = folder.join(FILE).exists().then(|| Site::open(folder)).transpose()?;
+        // Any other fault in the file is one that joining again mends.
+        if let Err(newer @ FileError::TooNew { .. }) = files::read_toml::<Stored>(&folder.join(FILE), FORMAT) {
+            return Err(newer.into());
+        }
         let is_new_folder = !folder.exists();
         files::create_folder(folder)?;
         // Saved first, because only the same key may use an invitation again if the answer is lost.

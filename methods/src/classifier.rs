@@ -1,15 +1,11 @@
 //! A trained model of any method.
 
-use std::fs::File;
-use std::io::Read;
-use std::path::Path;
 use std::sync::Arc;
 
 use capmatch_learn::{Model, Prediction};
 use capmatch_signals::{WindowFormat, Windows};
 use rayon::prelude::*;
 
-use crate::catalogue::ARCHITECTURES;
 use crate::model_file::{self, Stored};
 use crate::{Error, Result, Task};
 
@@ -42,32 +38,11 @@ impl Classifier {
         if !scorer.store()?.is_finite() {
             return Err(Error::Diverged);
         }
-        Ok(Self(Kind::Other { classes: task.classes.to_vec(), format: task.format.clone(), scorer: Arc::new(scorer) }))
+        Ok(Self::of_scorer(task.classes.to_vec(), task.format.clone(), Arc::new(scorer)))
     }
 
-    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let (path, mut bytes) = (path.as_ref(), Vec::new());
-        File::open(path)
-            .and_then(|file| file.take(MOST_FILE_BYTES).read_to_end(&mut bytes))
-            .map_err(|cause| capmatch_learn::Error::File { action: "read", path: path.into(), cause })?;
-        Self::from_bytes(&bytes).map_err(|error| match error {
-            Error::Learn(cause) => capmatch_learn::Error::InFile { path: path.into(), cause: Box::new(cause) }.into(),
-            other => other,
-        })
-    }
-
-    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        match Model::from_bytes(bytes) {
-            // The header is sound and its format known, or the error would be another.
-            Err(capmatch_learn::Error::UnknownArchitecture(name)) => {
-                let (_, load) = (ARCHITECTURES.iter().find(|(known, _)| *known == name))
-                    .ok_or(capmatch_learn::Error::UnknownArchitecture(name))?;
-                let (classes, format, stored) = model_file::read(bytes)?;
-                let scorer = load(&stored, &classes, &format)?.into();
-                Ok(Self(Kind::Other { classes, format, scorer }))
-            }
-            model => Ok(model?.into()),
-        }
+    pub(crate) fn of_scorer(classes: Vec<String>, format: WindowFormat, scorer: Arc<dyn Scorer>) -> Self {
+        Self(Kind::Other { classes, format, scorer })
     }
 
     /// Equal models give equal bytes.
@@ -133,4 +108,3 @@ impl From<Model> for Classifier {
 }
 
 const CHUNK: usize = 64;
-const MOST_FILE_BYTES: u64 = 1 << 30;

@@ -24,10 +24,8 @@ pub enum Error {
 }
 
 impl Error {
-    /// For a model file that cannot be used. `reason` may quote the file.
     pub(crate) fn damaged(reason: impl ToString) -> Self {
-        let reason = reason.to_string().chars().filter(|character| !character.is_control()).take(200).collect();
-        capmatch_learn::Error::DamagedModel(reason).into()
+        capmatch_learn::Error::damaged(reason).into()
     }
 }
 

@@ -8,6 +8,7 @@ mod catalogue;
 mod classifier;
 mod convolutional;
 mod error;
+mod loading;
 mod method;
 mod model_file;
 mod objective;

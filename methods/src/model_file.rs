@@ -1,8 +1,8 @@
-//! The model file of any network: safetensors, with the same metadata as the default network's.
+//! The other networks in a model file.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::BTreeMap;
 
-use capmatch_learn::Network;
+use capmatch_learn::model_file::Header;
 use capmatch_signals::WindowFormat;
 use safetensors::{Dtype, SafeTensors};
 use serde::Serialize;
@@ -45,49 +45,17 @@ impl Stored {
     }
 }
 
-/// The header is written here because `safetensors` orders metadata at random.
 pub(crate) fn write(architecture: &str, classes: &[String], format: &WindowFormat, stored: &Stored) -> Vec<u8> {
-    let metadata = BTreeMap::from([
-        ("format", FORMAT.to_string()),
-        ("architecture", architecture.into()),
-        ("classes", json!(classes).to_string()),
-        ("channels", json!(format.channels).to_string()),
-        ("rate_hz", json!(format.rate_hz).to_string()),
-        ("window", format.length.to_string()),
-        ("hop", format.hop.to_string()),
-        ("network", stored.settings.to_string()),
-    ]);
-    let mut header = BTreeMap::from([("__metadata__", json!(metadata))]);
-    let mut data = Vec::new();
-    for (name, (shape, values)) in &stored.tensors {
-        let offsets = [data.len(), data.len() + 4 * values.len()];
-        header.insert(name, json!({"data_offsets": offsets, "dtype": "F32", "shape": shape}));
-        data.extend(values.iter().flat_map(|value| value.to_le_bytes()));
-    }
-    let mut header = json!(header).to_string().into_bytes();
-    header.resize(header.len().next_multiple_of(8), b' ');
-    [&(header.len() as u64).to_le_bytes()[..], &header, &data].concat()
+    let network = Some(stored.settings.to_string());
+    Header { architecture: architecture.into(), classes: classes.into(), format: format.clone(), network }
+        .write(stored.tensors.iter().map(|(name, (shape, values))| (name.clone(), shape.clone(), &values[..])))
 }
 
 pub(crate) fn read(bytes: &[u8]) -> Result<(Vec<String>, WindowFormat, Stored)> {
-    let (_, header) = SafeTensors::read_metadata(bytes).map_err(Error::damaged)?;
-    let metadata = header.metadata().as_ref().ok_or_else(|| Error::damaged("it has no metadata"))?;
-    let found = field(metadata, "format")?;
-    if found > FORMAT {
-        return Err(capmatch_learn::Error::NewerFormat { what: "model", found, known: FORMAT }.into());
-    }
-    let classes: Vec<String> = field(metadata, "classes")?;
-    if !(1..=Network::MOST_CLASSES).contains(&classes.len()) || BTreeSet::from_iter(&classes).len() < classes.len() {
-        return Err(Error::damaged("it names no class, too many, or one twice"));
-    }
-    let format = WindowFormat {
-        channels: field(metadata, "channels")?,
-        rate_hz: field(metadata, "rate_hz")?,
-        length: field(metadata, "window")?,
-        hop: field(metadata, "hop")?,
-    };
-    format.check().map_err(Error::damaged)?;
-    let mut stored = Stored { settings: field(metadata, "network")?, tensors: BTreeMap::new() };
+    let Header { classes, format, network, .. } = Header::read(bytes)?;
+    let settings = network.and_then(|text| serde_json::from_str(&text).ok());
+    let settings = settings.ok_or_else(|| Error::damaged("its metadata has no valid \"network\""))?;
+    let mut stored = Stored { settings, tensors: BTreeMap::new() };
     for (name, tensor) in SafeTensors::deserialize(bytes).map_err(Error::damaged)?.iter() {
         if tensor.dtype() != Dtype::F32 {
             return Err(Error::damaged(format!("its tensor {name} is not of 32-bit floats")));
@@ -100,10 +68,3 @@ pub(crate) fn read(bytes: &[u8]) -> Result<(Vec<String>, WindowFormat, Stored)> 
         false => Err(Error::damaged("a weight is not a finite number")),
     }
 }
-
-fn field<T: DeserializeOwned>(metadata: &HashMap<String, String>, key: &str) -> Result<T> {
-    let value = metadata.get(key).and_then(|text| serde_json::from_str(text).ok());
-    value.ok_or_else(|| Error::damaged(format!("its metadata has no valid {key:?}")))
-}
-
-const FORMAT: u32 = 1;

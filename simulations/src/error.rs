@@ -3,6 +3,9 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use capmatch_coordinator::engine::Failure;
+use capmatch_signals::counted;
+
 use crate::population::MOST_WEARERS_HELD;
 
 #[derive(Debug, thiserror::Error)]
@@ -17,7 +20,9 @@ pub enum Error {
     #[error("{option}: wearer `{wearer}` has no labelled window; name a wearer who has")]
     WearerWithoutLabels { option: &'static str, wearer: String },
     #[error(
-        "{with_labels} of the wearers have labels, which leaves none to test on; add a labelled wearer, or use --split random"
+        "the data has {} with labels, which leaves none to test on; {}",
+        counted(with_labels, "wearer"),
+        if *with_labels == 0 { "add diaries or a column of labels" } else { "label another, or use --split random" }
     )]
     TooFewWearers { with_labels: usize },
     #[error("no test window has a label; choose other --test-wearers, or withhold fewer classes")]
@@ -35,7 +40,7 @@ pub enum Error {
     SyntheticCount { given: String, most: usize },
     #[error("{purpose} would hold {wearers} synthetic wearers in memory at once; the most is {MOST_WEARERS_HELD}")]
     TooManyWearers { purpose: &'static str, wearers: usize },
-    #[error("--partition sites:{sites}: there are only {clients} clients to fill them")]
+    #[error("--partition sites:{sites}: the data gives only {} to fill them", counted(clients, "client"))]
     TooManySites { sites: usize, clients: usize },
     #[error("--partition unknown: the coordinator has labels for every class; name some with --withhold-classes")]
     NoUnknownClasses,
@@ -54,9 +59,9 @@ pub enum Error {
     #[error("--method {method} cannot be used with {what}; leave out one of the two")]
     NotForMethod { method: String, what: String },
     #[error("the classical baseline could not be fitted: {0}")]
-    Classical(#[from] smartcore::error::Failed),
-    #[error("the run stopped: {0}")]
-    Stopped(#[from] capmatch_coordinator::engine::Failure),
+    Classical(smartcore::error::Failed),
+    #[error("the run stopped: {0}{advice}", advice = if matches!(.0, Failure::Stalled { .. }) { EASE } else { "" })]
+    Stopped(Failure),
     #[error("{} holds a finished run, which is never overwritten; choose another --out", path.display())]
     Finished { path: PathBuf },
     #[error("{} already holds `{name}`; choose another --out", path.display())]
@@ -69,10 +74,10 @@ pub enum Error {
     NewerFormat { path: PathBuf, found: u64, known: u64 },
     #[error("{} does not exist; name the folder that holds the sweep's data with --data-root", path.display())]
     SweepData { path: PathBuf },
-    #[error("--task {task}: the sweep has {tasks} tasks, counted from 0")]
+    #[error("--task {task}: the sweep has {}, counted from 0", counted(tasks, "task"))]
     NoSuchTask { task: usize, tasks: usize },
     #[error("threads could not be started; ask for fewer with --threads: {0}")]
-    Threads(#[from] rayon::ThreadPoolBuildError),
+    Threads(rayon::ThreadPoolBuildError),
     #[error(transparent)]
     Signals(#[from] capmatch_signals::Error),
     #[error(transparent)]
@@ -93,6 +98,19 @@ impl Error {
     }
 }
 
+// Not `#[from]`, which would make the cause a source too, and so print it twice.
+impl From<smartcore::error::Failed> for Error {
+    fn from(cause: smartcore::error::Failed) -> Self {
+        Self::Classical(cause)
+    }
+}
+
+impl From<rayon::ThreadPoolBuildError> for Error {
+    fn from(cause: rayon::ThreadPoolBuildError) -> Self {
+        Self::Threads(cause)
+    }
+}
+
 /// A list short enough to read.
 pub(crate) fn some_of(names: &[String]) -> String {
     match names.split_at_checked(60) {
@@ -100,3 +118,5 @@ pub(crate) fn some_of(names: &[String]) -> String {
         _ => names.join(", "),
     }
 }
+
+const EASE: &str = "; ease --dropout, --availability, --stragglers or --deadline";

@@ -10,7 +10,7 @@ use capmatch_coordinator::teacher::{Teacher, private_recipe};
 use capmatch_learn::Device;
 use capmatch_learn::federated::Recipe;
 use capmatch_privacy::Budget;
-use capmatch_signals::Labelled;
+use capmatch_signals::{Labelled, counted};
 
 use crate::options::{Comparison, Settings, SplitKind};
 use crate::partition::{Clients, Context, Holding, Pool};
@@ -155,10 +155,8 @@ impl Experiment {
     pub(crate) fn use_of_budget(&self) -> Option<String> {
         let (directions, rounds) = (self.recipe.private?.directions, self.recipe.rounds);
         let multiplier = self.protection.budget?.per_round(rounds).noise_multiplier();
-        let plural = if rounds == 1 { "" } else { "s" };
-        Some(format!(
-            "{rounds} round{plural} of the private exchange, along {directions}, with noise multiplier {multiplier:.2}"
-        ))
+        let rounds = counted(rounds, "round");
+        Some(format!("{rounds} of the private exchange, along {directions}, with noise multiplier {multiplier:.2}"))
     }
 
     fn cohort(&self) -> usize {

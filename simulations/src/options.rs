@@ -61,7 +61,7 @@ pub struct Roles {
     pub label_fraction: Option<f64>,
     /// Label this many of the training windows, instead of whole wearers
     #[arg(long, value_name = "N", conflicts_with_all = ["labelled_wearers", "label_fraction"])]
-    #[arg(value_parser = clap::value_parser!(u32).range(2..))]
+    #[arg(value_parser = at_least(2))]
     pub label_count: Option<u32>,
     /// Give the labels a long tail: in a seeded order, classes keep from all of theirs down to one in RATIO
     #[arg(long, value_name = "RATIO", value_parser = within(1.0..=10_000.0))]
@@ -83,9 +83,7 @@ pub struct Federation {
     /// How many rounds to run [default: the method's]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000))]
     pub rounds: Option<u32>,
-    /// Who holds what: wearer, dirichlet:ALPHA, sites:N, classes:N, unequal:RATIO, unknown:SHARE,
-    /// pooled-dirichlet:ALPHA, pooled-classes:N, tilt:DEGREES, gain:SHARE, noise:DEVIATION or rate:SHARE, joined by +
-    #[arg(long, value_name = "STEPS", default_value_t)]
+    #[arg(long, value_name = "STEPS", default_value_t, help = Partition::help())]
     pub partition: Partition,
     /// What clients send: model updates and feature statistics, or the statistics alone [default: weights]
     #[arg(long, value_parser = ["weights", "features"], conflicts_with = "epsilon")]
@@ -106,7 +104,7 @@ pub struct Federation {
 #[command(next_help_heading = "Conditions")]
 pub struct Conditions {
     /// Draw this many clients for each round [default: all]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, value_name = "N", value_parser = at_least(1))]
     pub cohort: Option<u32>,
     /// The chance that a client is online when a round starts [default: 1]
     #[arg(long, value_name = "P", value_parser = within(0.01..=1.0))]
@@ -194,6 +192,13 @@ pub(crate) fn parse<A: Args, T: AsRef<str>>(arguments: impl IntoIterator<Item = 
 
 fn command<A: Args>() -> clap::Command {
     A::augment_args(clap::Command::new("experiment").no_binary_name(true).disable_help_flag(true))
+}
+
+fn at_least(least: u32) -> impl Fn(&str) -> Result<u32, String> + Clone {
+    move |text| {
+        (text.trim().parse().ok().filter(|count| *count >= least))
+            .ok_or_else(|| format!("give a whole number, at least {least}"))
+    }
 }
 
 fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {

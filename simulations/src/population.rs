@@ -40,11 +40,14 @@ impl Population {
                 .ok_or(Error::SyntheticCount { given: rest[1..].to_owned(), most: MOST_SYNTHETIC_WEARERS })?,
             _ => return Ok(read_data_set(&source.data, &source.read_options())?.into()),
         };
-        if count <= MOST_WEARERS_HELD {
-            return Ok(synthetic::data_set(count, SYNTHETIC_SEED).into());
-        }
-        let names = (0..count).map(synthetic::name).collect();
-        Ok(Self { names, held: None, ..synthetic::data_set(1, SYNTHETIC_SEED).into() })
+        let mut population = if count <= MOST_WEARERS_HELD {
+            synthetic::data_set(count, SYNTHETIC_SEED).into()
+        } else {
+            let names = (0..count).map(synthetic::name).collect();
+            Self { names, held: None, ..synthetic::data_set(1, SYNTHETIC_SEED).into() }
+        };
+        population.warnings.extend(source.read_options().unused_by("synthetic data"));
+        Ok(population)
     }
 
     pub(crate) fn names_synthetic_wearers(data: &Path) -> bool {

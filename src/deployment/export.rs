@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, bail, ensure};
-use capmatch_coordinator::study::Study;
-use capmatch_learn::{Error, Model};
+use capmatch_coordinator::study::{Study, StudyError};
+use capmatch_learn::{Error, Model, model_file};
 
 use crate::terminal::print;
 
@@ -27,9 +27,14 @@ pub struct Options {
 
 impl Options {
     pub fn run(self) -> anyhow::Result<()> {
-        let (model, name) = if self.source.is_file() { self.model_from_file()? } else { self.model_from_study()? };
+        let is_study = !self.source.is_file() && !self.is_a_run();
+        let (model, name) = if is_study { self.model_from_study()? } else { self.model_from_file()? };
         let out = self.out.display();
-        if self.out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("onnx")) {
+        let ends_in = |ending| self.out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(ending));
+        let is_other_file = self.out.metadata().is_ok_and(|file| file.is_file() && file.len() > 0)
+            && !(ends_in("onnx") || ends_in("safetensors") || Model::load(&self.out).is_ok());
+        ensure!(!is_other_file, "{out} is already there, and is no model: choose another --out");
+        if ends_in("onnx") {
             capmatch_onnx::save(&model, &self.out).with_context(|| format!("cannot write {out}"))?;
         } else {
             model.save(&self.out)?;
@@ -37,8 +42,13 @@ impl Options {
         Ok(print(format_args!("Wrote {name} to {out}."))?)
     }
 
+    fn is_a_run(&self) -> bool {
+        self.source.join(model_file::NAME).is_file()
+            && matches!(Study::open(&self.source), Err(StudyError::NoStudy { .. }))
+    }
+
     fn model_from_file(&self) -> anyhow::Result<(Model, String)> {
-        ensure!(self.round.is_none(), "--round needs a study's folder, and {} is a file", self.source.display());
+        ensure!(self.round.is_none(), "--round needs a study's folder, and {} is none", self.source.display());
         match Model::load(&self.source) {
             Err(Error::InFile { path, cause }) if matches!(*cause, Error::UnknownArchitecture(_)) => {
                 bail!("{} is a model of another method, and only the default network exports", path.display())

@@ -97,7 +97,7 @@ impl Command {
             Self::Status { state, json: true } => print_json(&state.open()?.status()?)?,
             Self::Status { state, json: false } => print(status::describe(&state.open()?.status()?))?,
             Self::Revoke { state, site } => {
-                state.open()?.revoke(&site)?;
+                Study::revoke(&state.folder, &site)?;
                 print(format_args!("Revoked {site}."))?;
             }
             Self::Export(options) => options.run()?,

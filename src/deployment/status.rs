@@ -1,11 +1,12 @@
 //! A study's status for people to read.
 
 use capmatch_coordinator::study::{ClientStatus, StudyStatus};
+use capmatch_signals::counted;
 
 pub fn describe(status: &StudyStatus) -> String {
     let phase = if status.finished { "finished" } else { &status.phase };
     let mut lines =
-        vec![format!("{} of {} rounds committed; {}", status.round, status.rounds, phase.replace('_', " "))];
+        vec![format!("{} of {} committed; {}", status.round, counted(status.rounds, "round"), phase.replace('_', " "))];
     if !status.awaited.is_empty() {
         let limit = status.seconds_left.map(|seconds| format!(" (for {seconds} s more)")).unwrap_or_default();
         lines.push(format!("Waiting for: {}{limit}", status.awaited.join(", ")));

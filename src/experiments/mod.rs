@@ -27,6 +27,9 @@ pub enum Command {
     Train {
         #[command(flatten)]
         learning: Learning,
+        /// How many rounds to run, for a method that has them [default: the method's]
+        #[arg(long, value_name = "N", help_heading = "Method")]
+        rounds: Option<u32>,
         #[command(flatten)]
         output: Output,
     },
@@ -65,7 +68,10 @@ impl Command {
             Self::Simulate { options, conditions } => {
                 Run::prepare(&options.settings(conditions), &options.output, Venue::Federation)?.complete()
             }
-            Self::Train { learning, output } => Run::prepare(&learning.into(), &output, Venue::OneMachine)?.complete(),
+            Self::Train { mut learning, rounds, output } => {
+                learning.set.extend(rounds.map(|rounds| format!("rounds={rounds}")));
+                Run::prepare(&learning.into(), &output, Venue::OneMachine)?.complete()
+            }
             Self::Sweep(options) => options.run(),
         }
     }

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use capmatch_signals::counted;
 use capmatch_simulations::RunResult;
 use capmatch_simulations::report::{bytes_in_words, seconds_in_words};
 use capmatch_simulations::sweep::Summary;
@@ -9,9 +10,8 @@ use capmatch_simulations::sweep::Summary;
 pub fn of_run(result: &RunResult, folder: &Path) -> String {
     let data = &result.data;
     let kind = if data.synthetic { "synthetic test wearer" } else { "test wearer" };
-    let plural = if result.wearers.test.len() == 1 { "" } else { "s" };
     let flattery = if data.split == "random" { ", who were also trained on" } else { "" };
-    let mut lines = vec![format!("Macro-F1 on {} {kind}{plural}{flattery}", result.wearers.test.len())];
+    let mut lines = vec![format!("Macro-F1 on {}{flattery}", counted(result.wearers.test.len(), kind))];
     let score =
         |name: &str, score: f64| format!("  {name:<26}{score:>5.1}  ({:+.1})", score - result.macro_f1.labels_only);
     lines.push(format!("  {:<26}{:>5.1}", "labels only", result.macro_f1.labels_only));
@@ -62,7 +62,7 @@ pub fn of_sweep(summary: &Summary) -> String {
             series.comparisons.iter().map(|compared| format!("{:>8.1}{:50}{}", compared.macro_f1, "", compared.name)),
         );
     }
-    lines.push(format!("Finished  {} of {} runs", summary.finished, summary.runs));
+    lines.push(format!("Finished  {} of {}", summary.finished, counted(summary.runs, "run")));
     lines.push(format!("Table     {}\nReport    {}", summary.table.display(), summary.report.display()));
     lines.join("\n")
 }

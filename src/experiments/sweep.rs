@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
+use capmatch_signals::counted;
 use capmatch_simulations::sweep::{Kubernetes, Slurm, Sweep, shell_word};
 
 use super::{Output, summary};
@@ -79,7 +80,11 @@ impl Options {
         } else {
             terminal::print(summary::of_sweep(&summary))
         };
-        ensure!(failures == 0, "{failures} of {pending} runs failed; mend the causes above and run the sweep again");
+        ensure!(
+            failures == 0,
+            "{failures} of {} failed; mend the causes above and run the sweep again",
+            counted(pending, "run")
+        );
         Ok(printed?)
     }
 }

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use capmatch_privacy::{Budget, BudgetError, Spend};
+use capmatch_signals::counted;
 use serde::Serialize;
 
 use crate::terminal;
@@ -68,10 +69,10 @@ impl fmt::Display for Account {
         let Self { epsilon, delta, noise_multiplier, rounds } = self;
         // Upwards, so that the printed guarantee holds.
         let epsilon = (epsilon * 1e4).ceil() / 1e4;
-        let plural = if *rounds == 1 { "" } else { "s" };
+        let rounds = counted(rounds, "round");
         write!(
             formatter,
-            "epsilon {epsilon} at delta {delta:e}, for a wearer who takes part in {rounds} round{plural} \
+            "epsilon {epsilon} at delta {delta:e}, for a wearer who takes part in {rounds} \
              with noise multiplier {noise_multiplier:.4}"
         )
     }

@@ -186,9 +186,6 @@ impl Agent {
                     self.start(span, transfer.clone(), transfers::upload(transfer, payload, self.carrier.clone()));
                 }
                 Action::Record(entry) => {
-                    if let Entry::Declined { round, reason, .. } = &entry {
-                        warn!(round, reason, "declined");
-                    }
                     self.site.record(&entry)?;
                     self.reporter.handle_entry(&entry);
                 }

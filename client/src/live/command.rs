@@ -85,13 +85,18 @@ impl Watch {
         let mut monitor = Monitor::new(model, &self.care, |format| samples.cutter(format))?;
         let known_at_start = samples.warnings().len();
         samples.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+        let mut events = 0;
         while let Some(sample) = samples.next_sample()? {
             monitor.handle_sample(&sample);
-            self.announce(&mut monitor, queue)?;
+            events += self.announce(&mut monitor, queue)?;
         }
         monitor.handle_end();
         samples.finish().warnings[known_at_start..].iter().for_each(|warning| tracing::warn!("{warning}"));
-        self.announce(&mut monitor, queue)
+        events += self.announce(&mut monitor, queue)?;
+        if events == 0 && model.is_some() {
+            tracing::warn!("the input ended before one window of {:.2} s was full", needed.window_seconds());
+        }
+        Ok(())
     }
 
     fn input(&self) -> anyhow::Result<(Box<dyn Read + Send>, &Path)> {
@@ -105,8 +110,9 @@ impl Watch {
         Ok((Box::new(File::open(path).with_context(cannot_read)?), path))
     }
 
-    /// An alert is on disk before it is printed.
-    fn announce(&self, monitor: &mut Monitor, queue: Option<&Queue>) -> anyhow::Result<()> {
+    /// An alert is on disk before it is printed. Returns the number of events.
+    fn announce(&self, monitor: &mut Monitor, queue: Option<&Queue>) -> anyhow::Result<u64> {
+        let mut events = 0;
         while let Some(event) = monitor.poll_event() {
             let line = if event.is_alert() {
                 let alert = Alert::new(&event, self.wearer.as_deref());
@@ -116,8 +122,9 @@ impl Watch {
                 serde_json::to_string(&event)?
             };
             writeln!(io::stdout(), "{line}")?;
+            events += 1;
         }
-        Ok(())
+        Ok(events)
     }
 }
 

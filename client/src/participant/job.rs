@@ -55,7 +55,7 @@ impl Job {
 
     /// For a job that cannot be run. `why` stays in the site's own log.
     pub fn give_up(self, why: impl ToString) -> Done {
-        let why = Withdrawal::private("the site could not get the lesson or its recordings", why);
+        let why = Withdrawal::private("the site was cut off, or could not get the lesson or its recordings", why);
         Done { lesson: self.0.terms.lesson, upload: Err(why) }
     }
 }

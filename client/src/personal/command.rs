@@ -24,7 +24,8 @@ pub struct Adapt {
 #[command(after_help = "Example: capmatch client ask --model model.safetensors --data ada > answers.csv")]
 pub struct Ask {
     /// How many moments to list
-    #[arg(long, value_name = "N", default_value_t = 10, value_parser = clap::value_parser!(u16).range(1..=1000))]
+    #[arg(long, visible_alias = "answers", value_name = "N", default_value_t = 10)]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=1000))]
     count: u16,
     #[command(flatten)]
     wearer: WearerOptions,

@@ -28,21 +28,26 @@ pub struct Site {
 }
 
 impl Site {
-    /// Opens the folder and writes the default policy if there is none.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self, SiteError> {
         let folder = folder.as_ref();
         let lock = lock(folder)?;
-        Policy::write_default(folder)?;
         let policy = Arc::new(Policy::read(folder)?);
-        let ledger = match Ledger::read(folder)? {
+        let ledger = match Self::stored_ledger(folder)? {
             Some(ledger) => ledger,
-            None if AuditLog::exists(folder) => return Err(SiteError::LostLedger { path: Ledger::path(folder) }),
             None => {
                 Ledger::default().write(folder)?;
                 Ledger::default()
             }
         };
         Ok(Self { folder: folder.into(), policy, ledger, audit: AuditLog::open(folder)?, _lock: lock })
+    }
+
+    /// None before the site's first run.
+    pub(crate) fn stored_ledger(folder: &Path) -> Result<Option<Ledger>, SiteError> {
+        match Ledger::read(folder)? {
+            None if AuditLog::exists(folder) => Err(SiteError::LostLedger { path: Ledger::path(folder) }),
+            ledger => Ok(ledger),
+        }
     }
 
     pub fn policy(&self) -> Arc<Policy> {
@@ -64,21 +69,23 @@ impl Site {
 
 #[derive(Debug, thiserror::Error)]
 pub enum SiteError {
-    #[error("cannot use {path}: {source}")]
-    File { path: PathBuf, source: io::Error },
+    #[error("cannot use {path}: {cause}")]
+    File { path: PathBuf, cause: io::Error },
     #[error(transparent)]
     Stored(#[from] FileError),
     #[error("{path} has format {found}, but this release reads up to format {newest}: upgrade capmatch")]
     TooNew { path: PathBuf, found: u32, newest: u32 },
     #[error("{path} is missing although this site has run before: restore it, or its privacy spend would be forgotten")]
     LostLedger { path: PathBuf },
+    #[error("{path} is missing: restore it, or make an empty file of that name to agree to the defaults")]
+    LostPolicy { path: PathBuf },
     #[error("another client is already running on {folder}")]
     InUse { folder: PathBuf },
 }
 
 impl SiteError {
     fn file(path: &Path) -> impl Fn(io::Error) -> Self {
-        move |source| Self::File { path: path.into(), source }
+        move |cause| Self::File { path: path.into(), cause }
     }
 
     fn invalid(path: &Path, problem: impl ToString) -> Self {
@@ -113,6 +120,6 @@ fn lock(folder: &Path) -> Result<File, SiteError> {
         {
             Ok(file)
         }
-        Err(TryLockError::Error(source)) => Err(SiteError::File { path, source }),
+        Err(TryLockError::Error(cause)) => Err(SiteError::File { path, cause }),
     }
 }

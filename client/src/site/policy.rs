@@ -59,12 +59,11 @@ pub enum Objection {
 }
 
 impl Policy {
-    /// Reads the policy in a site's folder. Without a file it is the default.
+    /// Joining writes a policy, and one that has gone since must not quietly become the default.
     pub fn read(folder: impl AsRef<Path>) -> Result<Self, SiteError> {
         let path = Self::path(folder.as_ref());
-        // A link to a policy that has gone must not quietly become the default.
         match path.symlink_metadata() {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Self::default()),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Err(SiteError::LostPolicy { path }),
             _ => Self::parse(&path, &files::read(&path)?),
         }
     }

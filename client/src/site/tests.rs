@@ -12,6 +12,12 @@ fn policy_from(text: &str) -> Result<Policy, SiteError> {
     Policy::read(folder.path())
 }
 
+fn joined_folder() -> TempDir {
+    let folder = TempDir::new().unwrap();
+    Policy::write_default(folder.path()).unwrap();
+    folder
+}
+
 fn reserved(attempt: u64) -> Entry {
     Entry::Reserved { run: "run".into(), attempt, rho: Spend::new(0.25).unwrap() }
 }
@@ -37,15 +43,15 @@ fn a_written_policy_reads_back_and_is_never_overwritten() {
 
 #[test]
 fn the_examples_in_the_default_policy_work_when_uncommented() {
-    let folder = TempDir::new().unwrap();
-    Policy::write_default(folder.path()).unwrap();
+    let folder = joined_folder();
     let text = fs::read_to_string(folder.path().join("policy.toml")).unwrap();
     let policy = policy_from(&text.replace("# exchanges =", "exchanges =").replace("# budget =", "budget =")).unwrap();
     assert!(policy.exchanges.is_some() && policy.budget.is_some());
 }
 
 #[test]
-fn a_policy_saved_on_windows_just_works() {
+fn an_empty_policy_and_one_saved_on_windows_just_work() {
+    assert_eq!(policy_from("").unwrap(), Policy::default());
     let policy = policy_from("\u{feff}min_cohort = 5\r\n[budget]\r\nepsilon = 8\r\ndelta = 0.00001\r\n").unwrap();
     assert_eq!((policy.min_cohort, policy.budget), (5, Budget::new(8.0, 1e-5).ok()));
 }
@@ -61,6 +67,7 @@ fn a_mistyped_setting_is_refused_by_name() {
         ("budget = { epsilon = 0.0, delta = 1e-5 }", "epsilon"),
         ("[budget]\nepsilon = 1.0", "delta"),
         ("[budget]\nepsilon = 1.0\ndelta = 1e-5\nmin_cohort = 9", "min_cohort"),
+        ("budget = 8", "such as { epsilon"),
         ("format = 2\nfuture = true", "format 2"),
     ];
     for (text, named) in cases {
@@ -71,15 +78,16 @@ fn a_mistyped_setting_is_refused_by_name() {
 
 #[cfg(unix)]
 #[test]
-fn a_link_to_a_missing_policy_is_not_taken_for_the_default() {
+fn a_missing_policy_or_a_link_to_one_is_not_taken_for_the_default() {
     let folder = TempDir::new().unwrap();
+    assert!(matches!(Site::open(folder.path()), Err(SiteError::LostPolicy { .. })));
     std::os::unix::fs::symlink("gone.toml", folder.path().join("policy.toml")).unwrap();
     assert!(matches!(Site::open(folder.path()), Err(SiteError::Stored(_))));
 }
 
 #[test]
 fn the_ledger_outlasts_the_process_and_only_the_newest_spend_is_released() {
-    let folder = TempDir::new().unwrap();
+    let folder = joined_folder();
     let mut site = Site::open(folder.path()).unwrap();
     let released = |attempt| Entry::Released { run: "run".into(), attempt };
     for entry in [reserved(1), reserved(2), released(1), reserved(3), released(3), released(3)] {
@@ -92,7 +100,7 @@ fn the_ledger_outlasts_the_process_and_only_the_newest_spend_is_released() {
 
 #[test]
 fn a_lost_damaged_or_newer_ledger_stops_the_site() {
-    let folder = TempDir::new().unwrap();
+    let folder = joined_folder();
     Site::open(folder.path()).unwrap().record(&reserved(1)).unwrap();
     let path = Ledger::path(folder.path());
     let whole = fs::read_to_string(&path).unwrap();
@@ -108,7 +116,7 @@ fn a_lost_damaged_or_newer_ledger_stops_the_site() {
 
 #[test]
 fn the_audit_log_only_grows_and_keeps_one_event_to_a_line() {
-    let folder = TempDir::new().unwrap();
+    let folder = joined_folder();
     let path = folder.path().join("audit.jsonl");
     Site::open(folder.path()).unwrap().record(&reserved(1)).unwrap();
     let torn = fs::read_to_string(&path).unwrap() + "{\"form";

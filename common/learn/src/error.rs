@@ -35,10 +35,21 @@ pub enum Error {
     OtherWindows { expected: String, actual: String },
     #[error("cannot {action} the model {}: {cause}", path.display())]
     File { action: &'static str, path: PathBuf, cause: io::Error },
+    #[error("{} is past the limit of {most_megabytes} MB for a model; name a file that capmatch wrote", path.display())]
+    TooLarge { path: PathBuf, most_megabytes: u64 },
+    #[error("that is a run's folder; name the model in it, {}", model.display())]
+    Folder { model: PathBuf },
     #[error("{}: {cause}", path.display())]
     InFile { path: PathBuf, cause: Box<Error> },
     #[error("a tensor operation failed: {0}")]
     Tensor(Box<candle_core::Error>),
+}
+
+impl Error {
+    /// For a model file that cannot be used. `reason` may quote the file.
+    pub fn damaged(reason: impl ToString) -> Self {
+        Self::DamagedModel(reason.to_string().chars().filter(|character| !character.is_control()).take(200).collect())
+    }
 }
 
 impl From<candle_core::Error> for Error {

@@ -6,6 +6,7 @@ pub mod federated;
 mod fused;
 pub mod metrics;
 mod model;
+pub mod model_file;
 mod network;
 pub mod operations;
 mod optimiser;

@@ -123,3 +123,55 @@ pub const LONGEST_PAYLOAD: u64 = 64 << 20;
 const LONGEST_MESSAGE: u64 = 4 << 10;
 const CHUNK: usize = 64 << 10;
 const STALL: Duration = Duration::from_secs(60);
+
+#[cfg(test)]
+mod tests {
+    use capmatch_proto::v1::Opening;
+    use http_body_util::Full;
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+    use tonic::codec::Codec;
+    use tonic_prost::ProstCodec;
+
+    use super::*;
+
+    /// Receives `stream` in chunks of `size` bytes.
+    fn first_message(stream: &[u8], size: usize) -> Option<Opening> {
+        let mut body = Vec::new();
+        for data in stream.chunks(size) {
+            let chunk = Chunk { data: data.to_vec().into() }.encode_to_vec();
+            body.extend([&[0][..], &(chunk.len() as u32).to_be_bytes(), &chunk].concat());
+        }
+        let decoder = ProstCodec::<Chunk, Chunk>::default().decoder();
+        let chunks = Streaming::new_request(decoder, Full::new(Bytes::from(body)), None, None);
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
+        runtime.block_on(Pipe::grpc(mpsc::channel(1).0, chunks).receive_message()).ok()
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            cases: 5000, rng_seed: RngSeed::Fixed(0), failure_persistence: None, ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn any_frame_in_any_chunks_gives_its_message_or_an_error(
+            length in prop_oneof![0..12_u32, any::<u32>()],
+            rest in vec(prop_oneof![0..3_u8, Just(10), Just(18), any::<u8>()], 0..12),
+            size in 1..20_usize,
+        ) {
+            let expected = rest.get(..length as usize).and_then(|message| Opening::decode(message).ok());
+            prop_assert_eq!(first_message(&[&length.to_be_bytes()[..], &rest].concat(), size), expected);
+        }
+    }
+
+    #[test]
+    fn a_frame_of_the_first_release_is_read() {
+        let Some(Opening { kind: Some(capmatch_proto::v1::opening::Kind::Upload(transfer)) }) =
+            first_message(b"\0\0\0\x09\x12\x07\x0a\x03run\x10\x02", 3)
+        else {
+            panic!("it announces an upload")
+        };
+        assert_eq!((&transfer.run[..], transfer.round), ("run", 2));
+    }
+}

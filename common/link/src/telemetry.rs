@@ -39,7 +39,7 @@ impl Telemetry {
     pub fn start(service: &'static str, options: LogOptions, level: Level) -> Result<Self, TelemetryError> {
         let log = fmt::layer().with_writer(io::stderr).with_target(false).log_internal_errors(false);
         let log = match options.log_format {
-            LogFormat::Text => log.with_ansi(io::stderr().is_terminal()).boxed(),
+            LogFormat::Text => log.with_ansi(wants_colour()).boxed(),
             LogFormat::Json => log.json().flatten_event(true).boxed(),
         };
         let levels = EnvFilter::try_from_default_env().unwrap_or_else(|_| format!("error,capmatch={level}").into());
@@ -87,6 +87,10 @@ pub fn continue_trace(span: &Span, traceparent: &str) {
 
 fn is_exporting() -> bool {
     env::var_os("OTEL_EXPORTER_OTLP_ENDPOINT").is_some_and(|endpoint| !endpoint.is_empty())
+}
+
+fn wants_colour() -> bool {
+    io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
 }
 
 /// On a runtime of its own, which outlives the one whose last spans it sends.

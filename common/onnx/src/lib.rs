@@ -9,8 +9,7 @@ mod network;
 #[cfg(test)]
 mod tests;
 
-use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 use std::path::Path;
 
 use capmatch_learn::Model;
@@ -50,13 +49,7 @@ fn to_bytes(model: &Model) -> Vec<u8> {
 
 /// Replaces `path` whole or not at all.
 pub fn save(model: &Model, path: &Path) -> io::Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    // `File::create_new` gives the permissions of an ordinary file, where a temporary one would be private.
-    let mut file = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
-    file.write_all(&to_bytes(model))?;
-    file.as_file().sync_all()?;
-    file.persist(path)?;
-    Ok(())
+    capmatch_learn::model_file::write_whole(path, &to_bytes(model))
 }
 
 /// Of the input, the output and the metadata.

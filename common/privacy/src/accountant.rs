@@ -128,7 +128,7 @@ pub enum BudgetError {
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, expecting = "a budget such as { epsilon = 8.0, delta = 1e-5 }")]
 struct UncheckedBudget {
     epsilon: f64,
     delta: f64,

@@ -52,7 +52,7 @@ pub enum Fault {
     OldWorkbook,
 
     #[error(
-        "no sensor's x, y and z columns were found; give it a header like time,acc_x,acc_y,acc_z, or pass --columns"
+        "no sensor's x, y and z columns were found in its first 200 lines; give it a header like time,acc_x,acc_y,acc_z, or pass --columns"
     )]
     NoSensor,
     #[error("it is empty or too short: it has fewer than two rows of samples")]
@@ -107,7 +107,7 @@ pub enum Fault {
 
     #[error("this is a diary, not a recording")]
     Diary,
-    #[error("the diary names no activity")]
+    #[error("the diary names no activity; fill in its `activity` column")]
     EmptyDiary,
     #[error("the entry ends before it starts")]
     EndsBeforeStart,

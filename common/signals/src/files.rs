@@ -4,15 +4,14 @@ use std::cmp::Ordering;
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use deflate64::Deflate64Decoder;
 use flate2::CrcReader;
 use flate2::read::{DeflateDecoder, MultiGzDecoder};
-use tempfile::{NamedTempFile, TempPath};
 use zip::{CompressionMethod, ZipArchive};
 
 use crate::error::InFile;
+use crate::spool::{Piece, Spool};
 use crate::{Fault, Result, tar, workbook};
 
 pub type Stream = Box<dyn Read + Send>;
@@ -31,17 +30,17 @@ pub struct Source {
 /// An archive inside a folder that cannot be read is listed as a file that fails to open. A tar archive is
 /// opened only if it is `path` itself.
 pub fn list(path: &Path) -> Result<Vec<Source>> {
-    let mut sources = Vec::new();
+    let (mut sources, spool) = (Vec::new(), &mut Spool::default());
     let kind = fs::metadata(path).in_file(path)?;
     if kind.is_dir() {
-        walk(path, 0, &mut sources).in_file(path)?;
+        walk(path, 0, spool, &mut sources).in_file(path)?;
     } else if tar::is_named_as_one(path) {
-        Source::on_disk(path).expand_tar(&mut sources).in_file(path)?;
+        Source::on_disk(path).expand_tar(spool, &mut sources).in_file(path)?;
     } else if kind.is_file() {
-        Source::on_disk(path).expand(0, &mut sources).in_file(path)?;
+        Source::on_disk(path).expand(0, spool, &mut sources).in_file(path)?;
     } else {
-        let pipe = Source::on_disk(path);
-        pipe.spooled().and_then(|source| source.expand(0, &mut sources)).in_file(path)?;
+        let piped = spool.copy(File::open(path).in_file(path)?).in_file(path)?;
+        Source::spooled(path.into(), piped).expand(0, spool, &mut sources).in_file(path)?;
     }
     sources.sort_by(|a, b| natural_order(&a.path.to_string_lossy(), &b.path.to_string_lossy()));
     Ok(sources)
@@ -71,14 +70,10 @@ impl Source {
 
     /// The contents, unpacked. Reading fails at a wrong checksum, and past the limit on unpacked size.
     pub fn open(&self) -> Result<Stream, Fault> {
-        let mut file = match &self.stored {
-            Stored::Disk(path) => File::open(path)?,
-            Stored::Spooled(path) => File::open(&**path)?,
-            Stored::Unreadable(reason) => return Err(Fault::Unreadable(reason.clone())),
-        };
+        let mut file = self.stored.open()?;
         let (mut stream, mut packed, mut is_packed): (Stream, _, _) = match self.entry {
             None => {
-                let size = file.metadata()?.len();
+                let size = size_of_file(&mut file)?;
                 (Box::new(file), size, false)
             }
             Some(Entry { start, packed, method, checksum }) => {
@@ -103,48 +98,31 @@ impl Source {
         Ok(Box::new(Capped { stream, left: packed }))
     }
 
-    /// The contents as a file, for formats that cannot be read front to back.
-    fn open_seekable(&self) -> Result<File, Fault> {
-        match (&self.stored, self.entry) {
-            (Stored::Disk(path), None) => Ok(File::open(path)?),
-            (Stored::Spooled(path), None) => Ok(File::open(&**path)?),
-            _ => self.spooled()?.open_seekable(),
-        }
-    }
-
     fn on_disk(path: &Path) -> Self {
         Self { path: path.into(), stored: Stored::Disk(path.into()), entry: None }
     }
 
-    /// A copy in a private temporary file.
-    fn spooled(&self) -> Result<Self, Fault> {
-        let mut file = NamedTempFile::new()?;
-        match (&self.stored, self.entry) {
-            (Stored::Disk(pipe), None) => io::copy(&mut File::open(pipe)?, &mut file)?,
-            _ => io::copy(&mut self.open()?, &mut file)?,
-        };
-        Ok(Self { path: self.path.clone(), stored: Stored::Spooled(Arc::new(file.into_temp_path())), entry: None })
+    fn spooled(path: PathBuf, piece: Piece) -> Self {
+        Self { path, stored: Stored::Spooled(piece), entry: None }
     }
 
     /// Adds this file, or its entries if it is an archive. A workbook's entries are its sheets.
-    fn expand(self, depth: usize, sources: &mut Vec<Source>) -> Result<(), Fault> {
-        let mut file = self.open_seekable()?;
+    fn expand(self, depth: usize, spool: &mut Spool, sources: &mut Vec<Source>) -> Result<(), Fault> {
+        let mut file = self.stored.open()?;
         let mut signature = [0; 4];
         if file.read_exact(&mut signature).is_err() || !matches!(&signature, b"PK\x03\x04" | b"PK\x05\x06") {
             sources.push(self);
             return Ok(());
         }
-        let allowed = most_unpacked(file.metadata()?.len());
+        let allowed = most_unpacked(size_of_file(&mut file)?);
         let mut archive = ZipArchive::new(BufReader::new(file))?;
         if archive.decompressed_size().is_some_and(|size| size > allowed.into()) {
             return Err(TOO_LARGE);
         }
         if archive.index_for_name("xl/workbook.xml").is_some() {
-            sources.extend(workbook::sheets(self.open_seekable()?)?.into_iter().map(|(name, text)| Self {
-                path: self.path.join(name.replace(['/', '.'], " ")),
-                stored: Stored::Spooled(Arc::new(text)),
-                entry: None,
-            }));
+            for (name, text) in workbook::sheets(self.stored.open()?, spool)? {
+                sources.push(Self::spooled(self.path.join(name.replace(['/', '.'], " ")), text));
+            }
             return Ok(());
         }
         for index in 0..archive.len() {
@@ -157,22 +135,23 @@ impl Source {
                 checksum: Some(entry.crc32()),
             };
             let source = Self { path, stored: self.stored.clone(), entry: Some(place) };
-            if ["zip", "xlsx"].iter().any(|extension| has_extension(&source.path, extension)) && depth < DEEPEST_ARCHIVE
-            {
-                source.spooled()?.expand(depth + 1, sources)?;
-            } else {
+            if !["zip", "xlsx"].iter().any(|extension| has_extension(&source.path, extension)) {
                 sources.push(source);
+            } else if depth < DEEPEST_ARCHIVE {
+                let inner = spool.copy(source.open()?)?;
+                Self::spooled(source.path, inner).expand(depth + 1, spool, sources)?;
+            } else {
+                let too_deep = Fault::Limit { what: "the nesting of archives", limit: "2 deep" };
+                sources.push(Self { stored: Stored::Unreadable(too_deep.to_string()), ..source });
             }
             check_count(sources)?;
         }
         Ok(())
     }
 
-    fn expand_tar(self, sources: &mut Vec<Source>) -> Result<(), Fault> {
-        let mut file = NamedTempFile::new()?;
-        io::copy(&mut self.open()?, &mut file)?;
-        let (file, path) = file.into_parts();
-        let stored = Stored::Spooled(Arc::new(path));
+    fn expand_tar(self, spool: &mut Spool, sources: &mut Vec<Source>) -> Result<(), Fault> {
+        let file = spool.copy(self.open()?)?;
+        let stored = Stored::Spooled(file.clone());
         tar::for_each_file(file, |name, bytes| {
             let method = Some(CompressionMethod::Stored);
             let entry = Some(Entry { start: bytes.start, packed: bytes.end - bytes.start, method, checksum: None });
@@ -191,8 +170,27 @@ impl Source {
 #[derive(Clone)]
 enum Stored {
     Disk(PathBuf),
-    Spooled(Arc<TempPath>),
+    Spooled(Piece),
     Unreadable(String),
+}
+
+impl Stored {
+    fn open(&self) -> Result<Box<dyn Seekable>, Fault> {
+        match self {
+            Self::Disk(path) => Ok(Box::new(File::open(path)?)),
+            Self::Spooled(piece) => Ok(Box::new(piece.clone())),
+            Self::Unreadable(reason) => Err(Fault::Unreadable(reason.clone())),
+        }
+    }
+}
+
+trait Seekable: Read + Seek + Send {}
+
+impl<T: Read + Seek + Send> Seekable for T {}
+
+/// Leaves the file at its start. A pipe has no size, and counts as empty.
+fn size_of_file(file: &mut impl Seek) -> io::Result<u64> {
+    file.seek(SeekFrom::End(0)).map_or(Ok(0), |size| file.rewind().map(|()| size))
 }
 
 /// Where a file lies in its archive.
@@ -205,7 +203,7 @@ struct Entry {
     checksum: Option<u32>,
 }
 
-fn walk(folder: &Path, depth: usize, sources: &mut Vec<Source>) -> Result<(), Fault> {
+fn walk(folder: &Path, depth: usize, spool: &mut Spool, sources: &mut Vec<Source>) -> Result<(), Fault> {
     for entry in fs::read_dir(folder)? {
         let entry = entry?;
         let path = entry.path();
@@ -215,12 +213,12 @@ fn walk(folder: &Path, depth: usize, sources: &mut Vec<Source>) -> Result<(), Fa
         let added = match fs::metadata(&path) {
             Err(error) => Err(error.into()),
             Ok(kind) if kind.is_dir() && (depth == DEEPEST_FOLDER || leads_back(&path, folder)) => Ok(()),
-            Ok(kind) if kind.is_dir() => walk(&path, depth + 1, sources),
+            Ok(kind) if kind.is_dir() => walk(&path, depth + 1, spool, sources),
             Ok(kind) if !kind.is_file() => Ok(()),
             // An archive beside its unpacked copy would count everything twice.
             Ok(_) if has_extension(&path, "zip") && path.with_extension("").is_dir() => Ok(()),
             Ok(_) if has_extension(&path, "gz") && path.with_extension("").is_file() => Ok(()),
-            Ok(_) => Source::on_disk(&path).expand(0, sources),
+            Ok(_) => Source::on_disk(&path).expand(0, spool, sources),
         };
         check_count(sources)?;
         if let Err(fault) = added {
@@ -290,3 +288,36 @@ const TOO_LARGE: Fault =
     Fault::Limit { what: "the unpacked size", limit: "64 MB or 200 times the packed size, whichever is more" };
 const DEEPEST_ARCHIVE: usize = 2;
 const DEEPEST_FOLDER: usize = 12;
+
+#[cfg(all(test, unix))]
+mod tests {
+    use std::fs;
+    use std::io::read_to_string;
+    use std::process::Command;
+
+    use super::list;
+    use crate::testing::write_files;
+
+    #[test]
+    fn what_tar_packs_is_listed_whole_and_a_cut_or_altered_archive_is_refused() {
+        let deep = format!("set/{0}/{0}/b.txt", "long".repeat(15));
+        let files = [("set/a.txt", "a".repeat(513)), (&deep[..], "b".into())];
+        let folder = write_files(&files);
+        for (name, options) in [("set.tgz", "-z"), ("set.tar.gz", "-z --format=ustar"), ("set.tar", "--format=pax")] {
+            let mut tar = Command::new("tar");
+            tar.current_dir(&folder).args(["-cf", name]).args(options.split(' ')).arg("./set");
+            assert!(tar.status().unwrap().success());
+            let path = folder.path().join(name);
+            let found = list(&path).unwrap().into_iter();
+            let found = found.map(|source| (source.path.clone(), read_to_string(source.open().unwrap()).unwrap()));
+            assert_eq!(found.collect::<Vec<_>>(), files.clone().map(|(name, text)| (path.join(name), text)));
+
+            let mut bytes = fs::read(&path).unwrap();
+            fs::write(&path, &bytes[..bytes.len() / 4]).unwrap();
+            assert!(list(&path).err().unwrap().to_string().contains("cut short"));
+            bytes[20] ^= 1;
+            fs::write(&path, bytes).unwrap();
+            assert!(list(&path).is_err());
+        }
+    }
+}

@@ -1,5 +1,6 @@
 //! Recordings: readers, units, resampling, windows, views and descriptors.
 
+mod counted;
 mod data_set;
 mod descriptors;
 mod error;
@@ -12,6 +13,7 @@ mod options;
 mod public;
 mod random;
 mod rotation;
+mod spool;
 mod spreadsheet;
 pub mod synthetic;
 mod tar;
@@ -21,6 +23,7 @@ mod views;
 mod windows;
 mod workbook;
 
+pub use counted::counted;
 pub use data_set::{DataSet, Labelled, Unlabelled, Wearer};
 pub use descriptors::{Describer, Plan as DescriptorPlan};
 pub use error::{Error, Fault, Result};

@@ -58,6 +58,14 @@ pub struct AccelUnit {
     per_g: f64,
 }
 
+impl ReadOptions {
+    /// A warning, if these ask for another cut of data that has only one.
+    pub fn unused_by(&self, data: &str) -> Option<String> {
+        (self.windows != WindowOptions::default() || self.rate_hz.is_some())
+            .then(|| format!("{data} is always cut alike, so --rate, --window and --channels are not used"))
+    }
+}
+
 impl AccelUnit {
     pub const G: Self = Self::counts_per_g(1.0);
     pub const METRES_PER_SECOND_SQUARED: Self = Self::counts_per_g(GRAVITY);

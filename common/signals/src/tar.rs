@@ -57,36 +57,3 @@ fn octal(field: &[u8]) -> Option<u64> {
 
 const BLOCK: u64 = 512;
 const LONGEST_NOTES: u64 = 1 << 16;
-
-#[cfg(all(test, unix))]
-mod tests {
-    use std::fs;
-    use std::io::read_to_string;
-    use std::process::Command;
-
-    use crate::files::list;
-    use crate::testing::write_files;
-
-    #[test]
-    fn what_tar_packs_is_listed_whole_and_a_cut_or_altered_archive_is_refused() {
-        let deep = format!("set/{0}/{0}/b.txt", "long".repeat(15));
-        let files = [("set/a.txt", "a".repeat(513)), (&deep[..], "b".into())];
-        let folder = write_files(&files);
-        for (name, options) in [("set.tgz", "-z"), ("set.tar.gz", "-z --format=ustar"), ("set.tar", "--format=pax")] {
-            let mut tar = Command::new("tar");
-            tar.current_dir(&folder).args(["-cf", name]).args(options.split(' ')).arg("./set");
-            assert!(tar.status().unwrap().success());
-            let path = folder.path().join(name);
-            let found = list(&path).unwrap().into_iter();
-            let found = found.map(|source| (source.path.clone(), read_to_string(source.open().unwrap()).unwrap()));
-            assert_eq!(found.collect::<Vec<_>>(), files.clone().map(|(name, text)| (path.join(name), text)));
-
-            let mut bytes = fs::read(&path).unwrap();
-            fs::write(&path, &bytes[..bytes.len() / 4]).unwrap();
-            assert!(list(&path).err().unwrap().to_string().contains("cut short"));
-            bytes[20] ^= 1;
-            fs::write(&path, bytes).unwrap();
-            assert!(list(&path).is_err());
-        }
-    }
-}

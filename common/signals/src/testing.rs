@@ -1,7 +1,9 @@
 //! Files for tests.
 
 use std::fs;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io::{Cursor, Write};
+use std::path::Path;
 
 use proptest::test_runner::{Config, RngSeed};
 use tempfile::TempDir;
@@ -20,7 +22,25 @@ pub fn write_files(files: &[(impl AsRef<str>, impl AsRef<[u8]>)]) -> TempDir {
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, contents).unwrap();
     }
+    if let Some(corpus) = std::env::var_os("CAPMATCH_FUZZ_SEEDS") {
+        seed_fuzzer(Path::new(&corpus), files);
+    }
     folder
+}
+
+/// Bundles the files as `fuzz/src/files.rs` reads them, cut to several lengths, as short inputs run faster.
+fn seed_fuzzer(corpus: &Path, files: &[(impl AsRef<str>, impl AsRef<[u8]>)]) {
+    for most_lines in [14, 90, 400] {
+        let mut bundle = Vec::new();
+        for (name, contents) in files {
+            let lines = contents.as_ref().split_inclusive(|byte| *byte == b'\n').take(most_lines);
+            bundle.extend(name.as_ref().bytes().chain(*b"\n").chain(lines.flatten().copied()).chain(*b"\n@@\n"));
+        }
+        if bundle.len() <= 1 << 15 {
+            let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(&bundle);
+            fs::write(corpus.join(format!("seed-{hash:x}")), bundle).unwrap();
+        }
+    }
 }
 
 pub fn zip_of(files: &[(impl AsRef<str>, impl AsRef<[u8]>)]) -> Vec<u8> {

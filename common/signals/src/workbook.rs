@@ -1,15 +1,14 @@
 //! The sheets of an xlsx workbook as tab-separated text, a cell at a time.
 
-use std::fs::File;
-use std::io::{BufReader, BufWriter, Write};
+use std::io::{BufReader, Read, Seek};
 
 use calamine::{DataRef, Reader, Xlsx, XlsxError};
-use tempfile::{NamedTempFile, TempPath};
 
 use crate::Fault;
+use crate::spool::{Piece, Spool};
 
-/// Each sheet's name, and a private temporary file with its text.
-pub fn sheets(file: File) -> Result<Vec<(String, TempPath)>, Fault> {
+/// Each sheet's name and text.
+pub fn sheets(file: impl Read + Seek, spool: &mut Spool) -> Result<Vec<(String, Piece)>, Fault> {
     let mut workbook = Xlsx::new(BufReader::new(file))?;
     let mut sheets = Vec::new();
     for name in workbook.sheet_names() {
@@ -17,31 +16,32 @@ pub fn sheets(file: File) -> Result<Vec<(String, TempPath)>, Fault> {
             Err(XlsxError::NotAWorksheet(_)) => continue,
             cells => cells?,
         };
-        let mut text = BufWriter::new(NamedTempFile::new()?);
-        let (mut row, mut column, mut written) = (0, 0, 0);
-        while let Some(cell) = cells.next_cell()? {
-            let (to_row, to_column) = cell.get_position();
-            if matches!(cell.get_value(), DataRef::Empty) {
-                continue;
+        let text = spool.keep(|text| {
+            let (mut row, mut column, mut written) = (0, 0, 0);
+            while let Some(cell) = cells.next_cell()? {
+                let (to_row, to_column) = cell.get_position();
+                if matches!(cell.get_value(), DataRef::Empty) {
+                    continue;
+                }
+                if to_row > 1 << 20 || to_column >= 1000 {
+                    return Err(Fault::Limit { what: "the size of a sheet", limit: "1,048,576 rows and 1000 columns" });
+                }
+                if to_row > row {
+                    text.write_all("\n".repeat((to_row - row) as usize).as_bytes())?;
+                    (row, column) = (to_row, 0);
+                }
+                let cell = "\t".repeat(to_column.saturating_sub(column) as usize) + &text_of(cell.get_value());
+                // One long shared string can be used by a million cells.
+                written += cell.len();
+                if written > 1 << 30 {
+                    return Err(Fault::Limit { what: "the text of a sheet", limit: "1 GB" });
+                }
+                text.write_all(cell.as_bytes())?;
+                column = to_column;
             }
-            if to_row > 1 << 20 || to_column >= 1000 {
-                return Err(Fault::Limit { what: "the size of a sheet", limit: "1,048,576 rows and 1000 columns" });
-            }
-            if to_row > row {
-                text.write_all("\n".repeat((to_row - row) as usize).as_bytes())?;
-                (row, column) = (to_row, 0);
-            }
-            let cell = "\t".repeat(to_column.saturating_sub(column) as usize) + &text_of(cell.get_value());
-            // One long shared string can be used by a million cells.
-            written += cell.len();
-            if written > 1 << 30 {
-                return Err(Fault::Limit { what: "the text of a sheet", limit: "1 GB" });
-            }
-            text.write_all(cell.as_bytes())?;
-            column = to_column;
-        }
-        text.write_all(b"\n")?;
-        sheets.push((name, text.into_inner().map_err(|error| error.into_error())?.into_temp_path()));
+            Ok(text.write_all(b"\n")?)
+        })?;
+        sheets.push((name, text));
     }
     Ok(sheets)
 }

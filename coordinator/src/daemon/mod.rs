@@ -34,8 +34,13 @@ pub fn serve(study: &Study, watch: &WatchOptions) -> Result<(), StudyError> {
 
 fn resume(study: &Study, lock: &ServeLock, watch: &WatchOptions) -> Result<(), StudyError> {
     let (config, store) = (study.config(), study.store());
-    let epsilon = Notice::read(study.folder()).and_then(|notice| notice.epsilon);
+    let without_noise = store.reports_after(0)?.into_iter().find(|report| report.epsilon.is_none());
+    let epsilon = Notice::read(study.folder()).and_then(|notice| notice.epsilon).filter(|_| without_noise.is_none());
     Notice { epsilon, ..Notice::starting() }.post(study.folder());
+    let mut plan = config.plan(&study.run_name()?);
+    if let Some(RoundReport { round, .. }) = without_noise.filter(|_| plan.budget.is_some()) {
+        return Err(StudyError::BudgetTooLate { round });
+    }
     let device: Device = config.device.parse()?;
     let sockets = Sockets::bind(config.network.listen)?;
     let _watch =
@@ -54,7 +59,6 @@ fn resume(study: &Study, lock: &ServeLock, watch: &WatchOptions) -> Result<(), S
         }
     };
 
-    let mut plan = config.plan(&study.run_name()?);
     // Sites can only have joined before a restart, and then there is nobody to wait for once all known sites are back.
     let enrolled = store.sites()?.iter().filter(|site| !site.revoked).count();
     plan.expected_clients = (enrolled >= plan.min_clients).then_some(enrolled);

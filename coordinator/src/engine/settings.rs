@@ -73,7 +73,7 @@ impl Settings {
         let fewest = if self.secure_sum { 2 } else { 1 };
         let ranges = [
             ("min_clients", Some(self.min_clients), fewest, LARGEST_COHORT),
-            ("cohort", self.cohort, self.min_clients, LARGEST_COHORT),
+            ("the cohort's size", self.cohort, self.min_clients, LARGEST_COHORT),
             ("group_size", self.group_size, 1, self.cohort.unwrap_or(LARGEST_COHORT)),
         ];
         for (setting, value, least, most) in ranges {

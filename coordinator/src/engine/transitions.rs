@@ -4,6 +4,7 @@ use std::mem;
 
 use capmatch_privacy::secure_sum::coordinator;
 use capmatch_proto::v1::{End, instruction};
+use capmatch_signals::counted;
 
 use super::attempt::Attempt;
 use super::job::{Outcome, Work};
@@ -91,7 +92,8 @@ impl Engine {
             && !budget.allows(progress.spent() + spend)
         {
             let left = settings.rounds - progress.round;
-            self.run.effort.trouble = Some(format!("the privacy budget is spent, with {left} rounds left undone"));
+            self.run.effort.trouble =
+                Some(format!("the privacy budget is spent, with {} left undone", counted(left, "round")));
             return self.end(Ok(Ending::BudgetSpent));
         }
         if self.published.is_none() {
@@ -131,7 +133,7 @@ impl Engine {
     fn abandon(&mut self, attempt: &Attempt, trouble: &str) -> State {
         let run = &mut self.run;
         let trouble = format!("attempt {} failed {trouble}{}", attempt.number, attempt.absences(run));
-        tracing::warn!(round = run.progress.round + 1, "{trouble}");
+        tracing::debug!(round = run.progress.round + 1, "{trouble}");
         if !attempt.survivors.is_empty() {
             run.store(Record::Abandoned);
         }

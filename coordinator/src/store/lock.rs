@@ -17,14 +17,14 @@ impl ServeLock {
     pub fn acquire(state: impl AsRef<Path>) -> Result<Self, StoreError> {
         let state = state.as_ref();
         let path = state.join(FILE_NAME);
-        let failed = |source| StoreError::File { path: path.clone(), source };
+        let failed = |cause| StoreError::File { path: path.clone(), cause };
         let file = File::options().create(true).append(true).open(&path).map_err(failed)?;
         // `is_held` takes the lock for an instant, which must not turn a coordinator away.
         for _ in 0..TRIES {
             match file.try_lock() {
                 Ok(()) => return Ok(Self { _file: file }),
                 Err(TryLockError::WouldBlock) => thread::sleep(PAUSE),
-                Err(TryLockError::Error(source)) => return Err(failed(source)),
+                Err(TryLockError::Error(cause)) => return Err(failed(cause)),
             }
         }
         Err(StoreError::AlreadyServed { state: state.into() })

@@ -36,7 +36,7 @@ impl Store {
     /// Opens a store and brings it up to this release's format.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, StoreError> {
         let path = path.as_ref();
-        fs::metadata(path).map_err(|source| StoreError::File { path: path.into(), source })?;
+        fs::metadata(path).map_err(|cause| StoreError::File { path: path.into(), cause })?;
         let store = Self::connect(path)?;
         if store.pragma("application_id")? != APPLICATION_ID {
             return Err(StoreError::Foreign { path: path.into() });
@@ -47,7 +47,7 @@ impl Store {
     /// Copies the store as it is at one instant, while a coordinator may be writing to it.
     pub fn back_up(&self, destination: impl AsRef<Path>) -> Result<(), StoreError> {
         let destination = destination.as_ref();
-        let failed = |source| StoreError::File { path: destination.into(), source };
+        let failed = |cause| StoreError::File { path: destination.into(), cause };
         if destination.exists() {
             return Err(failed(io::ErrorKind::AlreadyExists.into()));
         }
@@ -56,7 +56,7 @@ impl Store {
         let copied = self
             .connection
             .execute("VACUUM INTO CAST(?1 AS TEXT)", [partial.as_os_str().as_encoded_bytes()])
-            .map_err(|source| StoreError::from_sqlite(destination, source))
+            .map_err(|cause| StoreError::from_sqlite(destination, cause))
             .and_then(|_| fs::File::open(&partial).and_then(|file| file.sync_all()).map_err(failed))
             .and_then(|()| fs::rename(&partial, destination).map_err(failed));
         if copied.is_err() {
@@ -68,7 +68,7 @@ impl Store {
     fn connect(path: &Path) -> Result<Self, StoreError> {
         let connection =
             Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX)
-                .map_err(|source| StoreError::from_sqlite(path, source))?;
+                .map_err(|cause| StoreError::from_sqlite(path, cause))?;
         let store = Self { connection, path: path.into() };
         store.query(|connection| connection.busy_timeout(BUSY_TIMEOUT))?;
         Ok(store)
@@ -89,7 +89,7 @@ impl Store {
         if found < newest {
             Migrations::from_slice(MIGRATIONS)
                 .to_latest(&mut self.connection)
-                .map_err(|source| StoreError::Migration { path: self.path.clone(), source: Box::new(source) })?;
+                .map_err(|cause| StoreError::Migration { path: self.path.clone(), cause: Box::new(cause) })?;
         }
         Ok(self)
     }
@@ -99,7 +99,7 @@ impl Store {
     }
 
     fn query<T>(&self, work: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T, StoreError> {
-        work(&self.connection).map_err(|source| StoreError::from_sqlite(&self.path, source))
+        work(&self.connection).map_err(|cause| StoreError::from_sqlite(&self.path, cause))
     }
 
     /// Runs `work` in one transaction, which is kept only if `work` neither fails nor refuses.
@@ -120,18 +120,18 @@ impl Store {
 
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
-    #[error("cannot use {path}: {source}")]
-    File { path: PathBuf, source: io::Error },
+    #[error("cannot use {path}: {cause}")]
+    File { path: PathBuf, cause: io::Error },
     #[error("{path} is not a capmatch store")]
     Foreign { path: PathBuf },
     #[error("{path} has store format {found}, but this release reads up to format {newest}: upgrade capmatch")]
     TooNew { path: PathBuf, found: i32, newest: i32 },
-    #[error("cannot bring {path} up to this release's format: {source}")]
-    Migration { path: PathBuf, source: Box<rusqlite_migration::Error> },
+    #[error("cannot bring {path} up to this release's format: {cause}")]
+    Migration { path: PathBuf, cause: Box<rusqlite_migration::Error> },
     #[error("the disk that holds {path} is full; the last committed round is whole, so free some space and try again")]
     DiskFull { path: PathBuf },
-    #[error("cannot use the store {path}: {source}")]
-    Database { path: PathBuf, source: rusqlite::Error },
+    #[error("cannot use the store {path}: {cause}")]
+    Database { path: PathBuf, cause: rusqlite::Error },
     #[error("another `capmatch serve` is already running on {state}")]
     AlreadyServed { state: PathBuf },
     #[error("round {offered} cannot follow round {committed} in the store")]
@@ -153,12 +153,12 @@ pub enum StoreError {
 }
 
 impl StoreError {
-    fn from_sqlite(path: &Path, source: rusqlite::Error) -> Self {
+    fn from_sqlite(path: &Path, cause: rusqlite::Error) -> Self {
         let path = path.to_owned();
-        match source.sqlite_error_code() {
+        match cause.sqlite_error_code() {
             Some(ErrorCode::DiskFull) => Self::DiskFull { path },
             Some(ErrorCode::NotADatabase) => Self::Foreign { path },
-            _ => Self::Database { path, source },
+            _ => Self::Database { path, cause },
         }
     }
 }
@@ -167,7 +167,7 @@ fn create_private(path: &Path) -> Result<(), StoreError> {
     let mut options = OpenOptions::new();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    options.write(true).create_new(true).open(path).map_err(|source| StoreError::File { path: path.into(), source })?;
+    options.write(true).create_new(true).open(path).map_err(|cause| StoreError::File { path: path.into(), cause })?;
     Ok(())
 }
 

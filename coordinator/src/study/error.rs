@@ -23,6 +23,11 @@ pub enum StudyError {
     UnknownWearer { path: PathBuf, name: String, known: String },
     #[error("wearer {name:?} is both labelled and tested: a test wearer is never trained on")]
     LabelledAndTested { name: String },
+    #[error(
+        "round {round} was run without a privacy budget, so no epsilon can hold for this study: take epsilon out of \
+         study.toml, or start a new study"
+    )]
+    BudgetTooLate { round: u32 },
     #[error("cannot start the coordinator: {0}")]
     Start(io::Error),
     #[error("the run was given up: {0}")]

@@ -37,11 +37,7 @@ impl Study {
     }
 
     pub fn open(folder: &Path) -> Result<Self, StudyError> {
-        let settings = folder.join(SETTINGS_FILE);
-        if matches!(settings.try_exists(), Ok(false)) {
-            return Err(StudyError::NoStudy { folder: folder.into() });
-        }
-        Ok(Self { folder: folder.into(), config: Config::read(&settings)?, store: open_store(folder)? })
+        Ok(Self { folder: folder.into(), config: Config::read(&settings_in(folder)?)?, store: open_store(folder)? })
     }
 
     pub fn folder(&self) -> &Path {
@@ -74,9 +70,10 @@ impl Study {
         Ok(invitation)
     }
 
-    /// A running coordinator cuts the site's connections within a second.
-    pub fn revoke(&self, site: &str) -> Result<(), StudyError> {
-        Ok(self.store.revoke(site, unix_now())?)
+    /// A running coordinator cuts the site's connections within a second. A mistake in the settings is no hindrance.
+    pub fn revoke(folder: &Path, site: &str) -> Result<(), StudyError> {
+        settings_in(folder)?;
+        Ok(open_store(folder)?.revoke(site, unix_now())?)
     }
 
     /// The model after a round, by default the last that was committed.
@@ -93,6 +90,14 @@ impl Study {
     /// Names the run in every message, so that no other study's can be mistaken for it.
     pub(crate) fn run_name(&self) -> Result<String, StudyError> {
         Ok(hexadecimal(&Authority::load(&self.folder)?.public_key()[..8]))
+    }
+}
+
+fn settings_in(folder: &Path) -> Result<PathBuf, StudyError> {
+    let settings = folder.join(SETTINGS_FILE);
+    match settings.try_exists() {
+        Ok(false) => Err(StudyError::NoStudy { folder: folder.into() }),
+        _ => Ok(settings),
     }
 }
 

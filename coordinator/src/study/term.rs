@@ -9,7 +9,7 @@ use serde::Deserialize;
 
 /// Such as "90 days", "2h 30m" or "10s".
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
-#[serde(try_from = "String")]
+#[serde(try_from = "toml::Value")]
 pub struct Term(pub Duration);
 
 impl Term {
@@ -33,11 +33,11 @@ impl FromStr for Term {
     }
 }
 
-impl TryFrom<String> for Term {
+impl TryFrom<toml::Value> for Term {
     type Error = String;
 
-    fn try_from(text: String) -> Result<Self, String> {
-        text.parse()
+    fn try_from(value: toml::Value) -> Result<Self, String> {
+        value.as_str().map_or_else(|| value.to_string().parse(), str::parse)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Deals the clients' windows out. This is the only code that sees a client's labels.
 
+mod kind;
 mod pooled;
 mod sensors;
 mod step;
@@ -13,7 +14,8 @@ use std::sync::Arc;
 use capmatch_signals::{Unlabelled, Wearer, seeded};
 use rand::seq::SliceRandom;
 
-use self::step::{Regrouping, Step};
+use self::kind::Effect;
+use self::step::Step;
 use crate::Error;
 use crate::population::{MOST_WEARERS_HELD, Population};
 
@@ -54,9 +56,13 @@ pub(crate) struct Context {
 }
 
 impl Partition {
+    pub(crate) fn help() -> String {
+        format!("Who holds what: any of {}, joined by +", Step::spellings())
+    }
+
     /// Whether one wearer's windows may end up at several clients.
     pub(crate) fn scatters_wearers(&self) -> bool {
-        self.steps.iter().any(|step| matches!(step, Step::Regroup(Regrouping::Dirichlet(_) | Regrouping::Classes(_))))
+        self.steps.iter().any(|step| matches!(step.kind.effect, Effect::Scatter(_)))
     }
 
     pub(crate) fn deal(
@@ -65,7 +71,7 @@ impl Partition {
         pool: Pool,
         context: &Context,
     ) -> Result<(Clients, Vec<Holding>), Error> {
-        self.check(population, context)?;
+        self.steps.iter().try_for_each(|step| (step.kind.check)(population, context))?;
         let wearers = match pool {
             Pool::Members(members) if population.is_made_on_demand() && !self.scatters_wearers() => {
                 return self.deal_on_demand(population, members, context);
@@ -75,17 +81,12 @@ impl Partition {
         };
         let mut sites: Vec<_> = wearers.into_iter().map(|wearer| Site::of(wearer.name.clone(), wearer)).collect();
         for (place, step) in self.steps.iter().enumerate() {
-            let Step::Regroup(regrouping) = step else {
-                for wearer in sites.iter_mut().flat_map(|site| &mut site.wearers) {
-                    step.alter(wearer, &self.steps[..place], context);
-                }
-                continue;
-            };
-            sites = match *regrouping {
-                Regrouping::Sites(count) => gather(sites, count, context.seed)?,
-                Regrouping::Dirichlet(alpha) => pooled::by_dirichlet(&sites, alpha, context),
-                Regrouping::Classes(count) => pooled::by_classes(&sites, count, context),
-            };
+            match step.kind.effect {
+                Effect::Alter(_) => (sites.iter_mut().flat_map(|site| &mut site.wearers))
+                    .for_each(|wearer| step.alter(wearer, &self.steps[..place], context)),
+                Effect::Gather => sites = gather(sites, step.value as usize, context.seed)?,
+                Effect::Scatter(scatter) => sites = scatter(&sites, step.value, context),
+            }
         }
         sites.retain(|site| site.wearers.iter().any(|wearer| !wearer.labels.is_empty()));
         let holdings = sites.iter().map(|site| Holding::of(&site.name, &site.wearers, context.known.len())).collect();
@@ -103,8 +104,8 @@ impl Partition {
         let mut sites: Vec<_> =
             members.into_iter().map(|member| Site::of(population.names[member].clone(), member)).collect();
         for step in &self.steps {
-            if let Step::Regroup(Regrouping::Sites(count)) = step {
-                sites = gather(sites, *count, context.seed)?;
+            if let Effect::Gather = step.kind.effect {
+                sites = gather(sites, step.value as usize, context.seed)?;
             }
         }
         if let Some(site) = sites.iter().find(|site| site.wearers.len() > MOST_WEARERS_HELD) {
@@ -117,21 +118,6 @@ impl Partition {
             .map(|(client, name)| Holding::of(name, &maker.make(client), context.known.len()))
             .collect();
         Ok((Clients { names, supply: Supply::OnDemand(maker) }, holdings))
-    }
-
-    fn check(&self, population: &Population, context: &Context) -> Result<(), Error> {
-        for step in &self.steps {
-            match step {
-                Step::Thin(thinning::Thinning::Unknown(_)) if !context.known.contains(&false) => {
-                    return Err(Error::NoUnknownClasses);
-                }
-                Step::Sense(sensors::Skew::Tilt(_)) if sensors::triads(&population.format).is_empty() => {
-                    return Err(Error::NothingToTilt { channels: population.format.channels.clone() });
-                }
-                _ => {}
-            }
-        }
-        Ok(())
     }
 }
 

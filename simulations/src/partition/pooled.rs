@@ -3,12 +3,16 @@
 use capmatch_signals::{Wearer, seeded};
 use rand::seq::SliceRandom;
 
-use super::thinning::{dirichlet_over_largest, rows_by_class};
+use super::kind::{Effect, Kind, Value};
+use super::thinning::{ALPHA, dirichlet_over_largest, rows_by_class};
 use super::{Context, Site};
 use crate::population::{Chaining, keep};
 
+pub(super) const DIRICHLET: Kind = Kind::new("pooled-dirichlet", ALPHA, Effect::Scatter(by_dirichlet));
+pub(super) const CLASSES: Kind = Kind::new("pooled-classes", Value::Count, Effect::Scatter(by_classes));
+
 /// Each class is shared among the clients in Dirichlet proportions.
-pub(super) fn by_dirichlet(sites: &[Site<Wearer>], alpha: f64, context: &Context) -> Vec<Site<Wearer>> {
+fn by_dirichlet(sites: &[Site<Wearer>], alpha: f64, context: &Context) -> Vec<Site<Wearer>> {
     let mut rng = seeded(context.seed, "pooled dirichlet");
     let shares: Vec<_> =
         (0..=context.known.len()).map(|_| dirichlet_over_largest(alpha, sites.len(), &mut rng)).collect();
@@ -16,14 +20,14 @@ pub(super) fn by_dirichlet(sites: &[Site<Wearer>], alpha: f64, context: &Context
 }
 
 /// Each client is given `count` classes, and each class is shared evenly among the clients that were given it.
-pub(super) fn by_classes(sites: &[Site<Wearer>], count: usize, context: &Context) -> Vec<Site<Wearer>> {
+fn by_classes(sites: &[Site<Wearer>], count: f64, context: &Context) -> Vec<Site<Wearer>> {
     let classes = context.known.len();
     let labels = || sites.iter().flat_map(|site| &site.wearers).flat_map(|wearer| &wearer.labels);
     let mut present: Vec<usize> =
         (0..=classes).filter(|&class| labels().any(|label| label.unwrap_or(classes) == class)).collect();
     present.shuffle(&mut seeded(context.seed, "pooled classes"));
     let mut shares = vec![vec![0.0; sites.len()]; classes + 1];
-    let count = count.min(present.len());
+    let count = (count as usize).min(present.len());
     for (turn, &class) in present.iter().cycle().take(count * sites.len()).enumerate() {
         shares[class][turn / count] = 1.0;
     }

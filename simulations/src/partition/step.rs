@@ -1,59 +1,50 @@
-//! One step of a partition, and its spelling.
+//! One step of a partition, and the list of their kinds.
 
 use std::fmt;
-use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use capmatch_signals::{Wearer, seeded};
 
-use super::Context;
-use super::sensors::Skew;
-use super::thinning::Thinning;
+use super::kind::{Effect, Kind, Value};
+use super::{Context, pooled, sensors, thinning};
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Step {
-    /// Each wearer keeps some of its own windows.
-    Thin(Thinning),
-    /// Each wearer gets a sensor of its own.
-    Sense(Skew),
-    /// Windows change hands.
-    Regroup(Regrouping),
-}
+/// In the order of `--help`.
+const KINDS: &[Kind] = &[
+    thinning::DIRICHLET,
+    thinning::CLASSES,
+    thinning::UNEQUAL,
+    thinning::UNKNOWN,
+    pooled::DIRICHLET,
+    pooled::CLASSES,
+    Kind::new("sites", Value::Count, Effect::Gather),
+    sensors::TILT,
+    sensors::GAIN,
+    sensors::NOISE,
+    sensors::RATE,
+];
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Regrouping {
-    Sites(usize),
-    Dirichlet(f64),
-    Classes(usize),
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    pub kind: &'static Kind,
+    pub value: f64,
 }
 
 impl Step {
-    /// Applies a step that concerns one wearer. What it draws depends on no other wearer, nor on unrelated steps.
-    pub fn alter(&self, wearer: &mut Wearer, earlier: &[Step], context: &Context) {
-        let (name, _) = self.spelling();
-        let repeats = earlier.iter().filter(|step| step.spelling().0 == name).count();
-        let mut rng = seeded(context.seed, &format!("partition {name} {repeats} of {}", wearer.name));
-        match self {
-            Self::Thin(thinning) => *wearer = thinning.apply(wearer, &context.known, &mut rng),
-            Self::Sense(skew) => wearer.windows = skew.apply(&wearer.windows, &mut rng),
-            Self::Regroup(_) => {}
-        }
+    /// Every step that there is, as a user writes it.
+    pub fn spellings() -> String {
+        let spelling = |kind: &Kind| match kind.value {
+            Value::Count => format!(", {}:N", kind.name),
+            Value::Number(value, _) => format!(", {}:{value}", kind.name),
+        };
+        format!("wearer{}", KINDS.iter().map(spelling).collect::<String>())
     }
 
-    fn spelling(&self) -> (&'static str, f64) {
-        match *self {
-            Self::Thin(Thinning::Dirichlet(alpha)) => ("dirichlet", alpha),
-            Self::Thin(Thinning::Classes(count)) => ("classes", count as f64),
-            Self::Thin(Thinning::Unequal(ratio)) => ("unequal", ratio),
-            Self::Thin(Thinning::Unknown(share)) => ("unknown", share),
-            Self::Sense(Skew::Tilt(degrees)) => ("tilt", degrees),
-            Self::Sense(Skew::Gain(share)) => ("gain", share),
-            Self::Sense(Skew::Noise(deviation)) => ("noise", deviation),
-            Self::Sense(Skew::Rate(share)) => ("rate", share),
-            Self::Regroup(Regrouping::Sites(count)) => ("sites", count as f64),
-            Self::Regroup(Regrouping::Dirichlet(alpha)) => ("pooled-dirichlet", alpha),
-            Self::Regroup(Regrouping::Classes(count)) => ("pooled-classes", count as f64),
-        }
+    /// Applies a step that concerns one wearer. What it draws depends on no other wearer, nor on unrelated steps.
+    pub fn alter(&self, wearer: &mut Wearer, earlier: &[Step], context: &Context) {
+        let Kind { name, effect: Effect::Alter(alter), .. } = self.kind else { return };
+        let repeats = earlier.iter().filter(|step| step.kind.name == *name).count();
+        let mut rng = seeded(context.seed, &format!("partition {name} {repeats} of {}", wearer.name));
+        *wearer = alter(wearer, self.value, context, &mut rng);
     }
 }
 
@@ -63,39 +54,33 @@ impl FromStr for Step {
     fn from_str(text: &str) -> Result<Self, String> {
         let (name, value) = text.split_once(':').unwrap_or((text, ""));
         let (name, value) = (name.trim(), value.trim());
-        let number = |range: RangeInclusive<f64>| {
-            (value.parse().ok().filter(|number| range.contains(number)))
-                .ok_or_else(|| format!("`{name}:` takes a number from {} to {}", range.start(), range.end()))
+        let Some(kind) = KINDS.iter().find(|kind| kind.name == name && !value.contains(':')) else {
+            return Err(format!("`{text}` is not a partition; join any of these with `+`: {}", Self::spellings()));
         };
-        let count = || {
-            (value.parse().ok().filter(|&count: &usize| count > 0))
-                .ok_or_else(|| format!("`{name}:` takes a whole number, at least 1"))
-        };
-        Ok(match name {
-            "dirichlet" => Self::Thin(Thinning::Dirichlet(number(ALPHAS)?)),
-            "classes" => Self::Thin(Thinning::Classes(count()?)),
-            "unequal" => Self::Thin(Thinning::Unequal(number(1.0..=1000.0)?)),
-            "unknown" => Self::Thin(Thinning::Unknown(number(0.01..=1.0)?)),
-            "tilt" => Self::Sense(Skew::Tilt(number(0.0..=180.0)?)),
-            "gain" => Self::Sense(Skew::Gain(number(0.0..=0.9)?)),
-            "noise" => Self::Sense(Skew::Noise(number(0.0..=10.0)?)),
-            "rate" => Self::Sense(Skew::Rate(number(0.01..=1.0)?)),
-            "sites" => Self::Regroup(Regrouping::Sites(count()?)),
-            "pooled-dirichlet" => Self::Regroup(Regrouping::Dirichlet(number(ALPHAS)?)),
-            "pooled-classes" => Self::Regroup(Regrouping::Classes(count()?)),
-            _ => return Err(format!("`{text}` is not a partition; join any of these with `+`: {STEPS}")),
-        })
+        let value = match &kind.value {
+            Value::Count => (value.parse().ok().filter(|&count: &usize| count > 0).map(|count| count as f64))
+                .ok_or_else(|| format!("`{name}:` takes a whole number, at least 1")),
+            Value::Number(_, range) => (value.parse().ok().filter(|number| range.contains(number)))
+                .ok_or_else(|| format!("`{name}:` takes a number from {} to {}", range.start(), range.end())),
+        }?;
+        Ok(Self { kind, value })
     }
 }
 
 impl fmt::Display for Step {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (name, value) = self.spelling();
-        write!(formatter, "{name}:{value}")
+        write!(formatter, "{}:{}", self.kind.name, self.value)
     }
 }
 
-const ALPHAS: RangeInclusive<f64> = 0.001..=10_000.0;
+impl fmt::Debug for Step {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, formatter)
+    }
+}
 
-const STEPS: &str = "wearer, dirichlet:ALPHA, classes:N, unequal:RATIO, unknown:SHARE, pooled-dirichlet:ALPHA, \
-                     pooled-classes:N, sites:N, tilt:DEGREES, gain:SHARE, noise:DEVIATION, rate:SHARE";
+impl PartialEq for Step {
+    fn eq(&self, other: &Self) -> bool {
+        (self.kind.name, self.value) == (other.kind.name, other.value)
+    }
+}

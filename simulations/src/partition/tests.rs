@@ -144,6 +144,7 @@ fn spellings_read_back_and_mistakes_are_named() {
         ("dirichlet:NaN", "number"),
         ("sites:0", "at least 1"),
         ("iid", "wearer"),
+        ("dirichlet:0.3,tilt:20", "with `+`"),
         ("", "wearer"),
     ] {
         assert!(text.parse::<Partition>().unwrap_err().contains(cause), "{text}");

@@ -1,52 +1,65 @@
 //! Partitions in which each wearer keeps some of its own windows.
 
 use capmatch_signals::Wearer;
+use rand::rngs::ChaCha20Rng;
 use rand::seq::SliceRandom;
 use rand::{Rng, RngExt};
 use rand_distr::{Distribution, Gamma};
 
+use super::Context;
+use super::kind::{Effect, Kind, Value};
+use crate::Error;
 use crate::population::{Chaining, keep};
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Thinning {
-    /// Classes are cut to Dirichlet proportions, with the largest share whole.
-    Dirichlet(f64),
-    /// Only this many classes stay.
-    Classes(usize),
-    /// A share between one over this ratio and all stays, drawn evenly on a log scale.
-    Unequal(f64),
-    /// Classes that the coordinator knows are cut until the others make up this share.
-    Unknown(f64),
+pub(super) const DIRICHLET: Kind = Kind::new("dirichlet", ALPHA, Effect::Alter(by_dirichlet));
+pub(super) const CLASSES: Kind = Kind::new("classes", Value::Count, Effect::Alter(to_few_classes));
+pub(super) const UNEQUAL: Kind = Kind::new("unequal", Value::Number("RATIO", 1.0..=1000.0), Effect::Alter(unequally));
+pub(super) const UNKNOWN: Kind = Kind {
+    check: |_, context| if context.known.contains(&false) { Ok(()) } else { Err(Error::NoUnknownClasses) },
+    ..Kind::new("unknown", Value::Number("SHARE", 0.01..=1.0), Effect::Alter(to_unknown_share))
+};
+pub(super) const ALPHA: Value = Value::Number("ALPHA", 0.001..=10_000.0);
+
+/// Classes are cut to Dirichlet proportions, with the largest share whole.
+fn by_dirichlet(wearer: &Wearer, alpha: f64, context: &Context, rng: &mut ChaCha20Rng) -> Wearer {
+    keep_shares(wearer, context, |classes| dirichlet_over_largest(alpha, classes.len(), rng))
 }
 
-impl Thinning {
-    pub fn apply(self, wearer: &Wearer, known: &[bool], rng: &mut impl Rng) -> Wearer {
-        let mut classes = rows_by_class(wearer, known.len());
-        classes.retain(|rows| !rows.is_empty());
-        let shares = match self {
-            Self::Unequal(ratio) => return keep_stretches(wearer, ratio.powf(-rng.random::<f64>()), rng),
-            Self::Dirichlet(alpha) => dirichlet_over_largest(alpha, classes.len(), rng),
-            Self::Classes(count) => {
-                let mut shares: Vec<_> = (0..classes.len()).map(|place| f64::from(place < count)).collect();
-                shares.shuffle(rng);
-                shares
-            }
-            Self::Unknown(share) => {
-                let is_known = |rows: &[usize]| wearer.labels[rows[0]].is_some_and(|class| known[class]);
-                let familiar: usize = classes.iter().filter(|rows| is_known(rows)).map(Vec::len).sum();
-                let strange = wearer.labels.len() - familiar;
-                let kept = (strange as f64 * (1.0 - share) / share / familiar.max(1) as f64).min(1.0);
-                classes.iter().map(|rows| if is_known(rows) && strange > 0 { kept } else { 1.0 }).collect()
-            }
-        };
-        let mut rows: Vec<usize> = (classes.iter().zip(shares))
-            .flat_map(|(rows, share)| &rows[..(rows.len() as f64 * share).round() as usize])
-            .copied()
-            .collect();
-        rows.sort_unstable();
-        // Breaks where classes were cut would tell the client where its activities change.
-        keep(wearer, &rows, Chaining::OneChain)
-    }
+fn to_few_classes(wearer: &Wearer, count: f64, context: &Context, rng: &mut ChaCha20Rng) -> Wearer {
+    keep_shares(wearer, context, |classes| {
+        let mut shares: Vec<_> = (0..classes.len()).map(|place| f64::from(place < count as usize)).collect();
+        shares.shuffle(rng);
+        shares
+    })
+}
+
+/// A share between one over `ratio` and all stays, drawn evenly on a log scale.
+fn unequally(wearer: &Wearer, ratio: f64, _: &Context, rng: &mut ChaCha20Rng) -> Wearer {
+    keep_stretches(wearer, ratio.powf(-rng.random::<f64>()), rng)
+}
+
+/// Classes that the coordinator knows are cut until the others make up `share`.
+fn to_unknown_share(wearer: &Wearer, share: f64, context: &Context, _: &mut ChaCha20Rng) -> Wearer {
+    keep_shares(wearer, context, |classes| {
+        let is_known = |rows: &[usize]| wearer.labels[rows[0]].is_some_and(|class| context.known[class]);
+        let familiar: usize = classes.iter().filter(|rows| is_known(rows)).map(Vec::len).sum();
+        let strange = wearer.labels.len() - familiar;
+        let kept = (strange as f64 * (1.0 - share) / share / familiar.max(1) as f64).min(1.0);
+        classes.iter().map(|rows| if is_known(rows) && strange > 0 { kept } else { 1.0 }).collect()
+    })
+}
+
+/// Keeps the start of each class. `shares` is given the rows of those that the wearer has.
+fn keep_shares(wearer: &Wearer, context: &Context, shares: impl FnOnce(&[Vec<usize>]) -> Vec<f64>) -> Wearer {
+    let mut classes = rows_by_class(wearer, context.known.len());
+    classes.retain(|rows| !rows.is_empty());
+    let mut rows: Vec<usize> = (classes.iter().zip(shares(&classes)))
+        .flat_map(|(rows, share)| &rows[..(rows.len() as f64 * share).round() as usize])
+        .copied()
+        .collect();
+    rows.sort_unstable();
+    // Breaks where classes were cut would tell the client where its activities change.
+    keep(wearer, &rows, Chaining::OneChain)
 }
 
 /// The rows of each class in recorded order. Windows without a label are one more class, the last.

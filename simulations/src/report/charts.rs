@@ -1,5 +1,7 @@
 //! The geometry of the reports' charts. Positions are percentages, so text keeps its size on any screen.
 
+use crate::result::Round;
+
 /// A scale with round ticks that covers some values.
 pub(crate) struct Axis {
     low: f64,
@@ -53,6 +55,10 @@ impl Axis {
         Self { low: ((low / step).floor() * step).min(high - step), high, step }
     }
 
+    pub fn of_scores<'a>(rounds: impl IntoIterator<Item = &'a Round>) -> Self {
+        Self::covering(rounds.into_iter().flat_map(|round| [round.macro_f1, round.labels_only]))
+    }
+
     pub fn at(&self, value: f64) -> f64 {
         (10_000.0 * (value - self.low) / (self.high - self.low)).round() / 100.0
     }
@@ -65,13 +71,12 @@ impl Axis {
 
 impl Curves {
     /// Each slice has one curve for each run.
-    pub fn new(method: &[Vec<f64>], control: &[Vec<f64>]) -> Self {
+    pub fn new(method: &[Vec<f64>], control: &[Vec<f64>], scores: &Axis) -> Self {
         let last_round = method.iter().chain(control).map(Vec::len).max().unwrap_or(0).max(2) as f64 - 1.0;
         let rounds = Axis { low: 0.0, high: last_round, step: round_step(last_round) };
-        let scores = Axis::covering(method.iter().chain(control).flatten().copied());
         Self {
-            method: Line::new(method, &rounds, &scores),
-            control: Line::new(control, &rounds, &scores),
+            method: Line::new(method, &rounds, scores),
+            control: Line::new(control, &rounds, scores),
             rounds: rounds.ticks(),
             scores: scores.ticks().into_iter().map(|tick| Tick { at: 100.0 - tick.at, ..tick }).collect(),
         }

@@ -1,5 +1,7 @@
 //! The page of one run.
 
+use capmatch_signals::counted;
+
 use askama::Template;
 
 use super::charts::{Axis, Curves, Heat, Tick};
@@ -9,6 +11,7 @@ use crate::result::{Round, RunResult, Scores};
 use crate::{Experiment, Outcome};
 
 pub(crate) fn run_page(experiment: &Experiment, outcome: &Outcome, result: &RunResult) -> String {
+    let scores = Axis::of_scores(&result.by_round);
     let curve = |score: fn(&Round) -> f64| [result.by_round.iter().map(score).collect()];
     let axis =
         Axis::covering(result.by_wearer.iter().flat_map(|wearer| [wearer.scores.last, wearer.scores.labels_only]));
@@ -26,8 +29,8 @@ pub(crate) fn run_page(experiment: &Experiment, outcome: &Outcome, result: &RunR
         title: format!("{} on {}", result.method, result.data.name),
         warnings: &result.warnings,
         result,
-        tested: format!("{windows} windows of {} test wearers", wearers.len()),
-        curves: Curves::new(&curve(|round| round.macro_f1), &curve(|round| round.labels_only)),
+        tested: format!("{windows} windows of {}", counted(wearers.len(), "test wearer")),
+        curves: Curves::new(&curve(|round| round.macro_f1), &curve(|round| round.labels_only), &scores),
         wearer_ticks: axis.ticks(),
         wearers,
         confusion: confusion(experiment, outcome),
@@ -122,6 +125,10 @@ fn settings(experiment: &Experiment, result: &RunResult) -> Facts {
     ];
     if result.traffic.simulated_seconds.is_some() {
         facts.insert(6, ("Conditions", experiment.settings.conditions.to_string()));
+    }
+    let withheld = &experiment.settings.learning.roles.withhold_classes;
+    if !withheld.is_empty() {
+        facts.insert(5, ("Withheld classes", some_of(withheld)));
     }
     facts
 }

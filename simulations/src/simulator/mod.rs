@@ -45,7 +45,7 @@ pub(crate) fn simulate(
                     observe(&history);
                 }
                 Action::Ended(Ok(_)) => return Ok(Learned { model: teacher.model().clone(), history, epsilon_spent }),
-                Action::Ended(Err(failure)) => return Err(failure.into()),
+                Action::Ended(Err(failure)) => return Err(Error::Stopped(failure)),
             }
         }
         let alarm = world.engine.poll_timeout();

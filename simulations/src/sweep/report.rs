@@ -12,6 +12,7 @@ use crate::result::Round;
 pub(super) fn page(sweep: &Sweep, summary: &Summary, runs: &[Run]) -> String {
     let results = || runs.iter().map(|(_, result)| result);
     let gains = Axis::covering(results().map(|result| result.macro_f1.gain()).chain([0.0]));
+    let scores = Axis::of_scores(results().flat_map(|result| &result.by_round));
     let comparisons = comparison_names(results());
     let unfinished = (summary.finished < summary.runs).then(|| {
         format!("Only {} of {} runs have finished. Run the sweep again to go on.", summary.finished, summary.runs)
@@ -21,7 +22,7 @@ pub(super) fn page(sweep: &Sweep, summary: &Summary, runs: &[Run]) -> String {
         title: &sweep.title,
         warnings: unfinished.into_iter().chain(warnings.into_iter().take(MOST_WARNINGS).cloned()).collect(),
         shared: sweep.cells[0].describe(&shared(&sweep.cells)),
-        rows: summary.series.iter().map(|series| Row::new(series, runs, &gains, &comparisons)).collect(),
+        rows: summary.series.iter().map(|series| Row::new(series, runs, &gains, &scores, &comparisons)).collect(),
         gain_ticks: gains.ticks(),
         comparisons,
     };
@@ -54,7 +55,7 @@ struct Row<'a> {
 }
 
 impl<'a> Row<'a> {
-    fn new(series: &'a Series, runs: &[Run], gains: &Axis, comparisons: &[&str]) -> Self {
+    fn new(series: &'a Series, runs: &[Run], gains: &Axis, scores: &Axis, comparisons: &[&str]) -> Self {
         let results = || series.members.iter().map(|&run| &runs[run].1);
         let average = |measure: fn(&RunResult) -> f64| mean(results().map(measure));
         let curves = |score: fn(&Round) -> f64| -> Vec<Vec<f64>> {
@@ -78,7 +79,7 @@ impl<'a> Row<'a> {
             up: bytes_in_words(average(|result| result.traffic.up_bytes_per_client_round as f64) as u64),
             down: bytes_in_words(average(|result| result.traffic.down_bytes_per_client_round as f64) as u64),
             simulated_time: seconds_in_words(average(|result| result.traffic.simulated_seconds.unwrap_or(0.0))),
-            curves: Curves::new(&curves(|round| round.macro_f1), &curves(|round| round.labels_only)),
+            curves: Curves::new(&curves(|round| round.macro_f1), &curves(|round| round.labels_only), scores),
         }
     }
 }

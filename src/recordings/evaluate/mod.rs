@@ -4,12 +4,12 @@ mod gain;
 mod scores;
 
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 use capmatch_learn::{Model, Prediction};
 use capmatch_methods::Classifier;
-use capmatch_signals::{DataSet, ReadOptions, Wearer, WindowFormat, WindowOptions, find_class, read_data_set};
+use capmatch_signals::{DataSet, ReadOptions, Wearer, WindowFormat, WindowOptions, counted, find_class, read_data_set};
 use serde::Serialize;
 
 use self::gain::Gain;
@@ -65,11 +65,15 @@ impl Evaluate {
         let classifier = Classifier::load(&self.model)?;
         let to_adapt = self.personal.then(|| Model::load(&self.model)).transpose();
         let to_adapt = to_adapt.context("--personal needs a model of the default method")?;
-        let data = read_data_set(&self.data, &ReadOptions { windows: self.windows, ..self.reading })?;
-        super::warn(&data.warnings);
         let (known, format) = (classifier.classes(), classifier.format());
+        let data = read_as(format, &self.data, ReadOptions { windows: self.windows, ..self.reading })?;
+        super::warn(&data.warnings);
+        let lacking: Vec<_> = data.classes.iter().filter(|class| find_class(known, class).is_none()).cloned().collect();
+        if !lacking.is_empty() {
+            super::warn(&[format!("the model does not know {}, which count as missed", lacking.join(", "))]);
+        }
         ensure!(
-            data.format == WindowFormat { hop: data.format.hop, ..format.clone() },
+            fits(&data, format),
             "the data is cut for another model; this one takes --channels {} --rate {} --window {}",
             format.channels.join(","),
             format.rate_hz,
@@ -92,6 +96,25 @@ impl Evaluate {
         let evaluation = Evaluation { format: 1, all: Scores::of(&everyone), wearers };
         Ok(if self.json { print_json(&evaluation) } else { print_tables(&evaluation, self.answers) }?)
     }
+}
+
+/// The model's format settles what the options leave open, if the data's own cut is another.
+fn read_as(format: &WindowFormat, path: &Path, mut options: ReadOptions) -> anyhow::Result<DataSet> {
+    let data = read_data_set(path, &options)?;
+    if fits(&data, format) {
+        return Ok(data);
+    }
+    drop(data);
+    options.rate_hz.get_or_insert(format.rate_hz);
+    options.windows.length.get_or_insert(format.length);
+    if options.windows.channels.is_empty() {
+        options.windows.channels = format.channels.clone();
+    }
+    Ok(read_data_set(path, &options)?)
+}
+
+fn fits(data: &DataSet, format: &WindowFormat) -> bool {
+    data.format == WindowFormat { hop: data.format.hop, ..format.clone() }
 }
 
 fn tested<'a>(data: &'a DataSet, named: &[String]) -> anyhow::Result<Vec<&'a Wearer>> {
@@ -130,7 +153,8 @@ fn print_tables(Evaluation { all, wearers, .. }: &Evaluation, answers: usize) ->
         without_labels: mean(|gain| gain.without_labels),
         with_answers: mean(|gain| gain.with_answers),
     };
-    print(format_args!("\nMacro-F1 on the later half\nshared      no labels {answers:>6} answers  wearer"))?;
+    let answers = counted(answers, "answer");
+    print(format_args!("\nMacro-F1 on the later half\nshared      no labels {answers:>14}  wearer"))?;
     for (name, Gain { shared, without_labels, with_answers }) in gains.into_iter().chain([("(mean)", mean)]) {
         let [without, with] =
             [without_labels, with_answers].map(|score| format!("{score:.1} ({:+.1})", score - shared));

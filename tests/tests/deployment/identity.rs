@@ -103,7 +103,7 @@ fn of_two_clients_with_one_key_the_older_is_told_and_stops() {
     let coordinator = study.serve();
     study.enrol("north");
     fs::create_dir(study.path("twin")).unwrap();
-    for file in ["site.key", "membership.toml"] {
+    for file in ["site.key", "membership.toml", "policy.toml"] {
         fs::copy(study.path("north").join(file), study.path("twin").join(file)).unwrap();
     }
     fs::create_dir(study.path("twin-data")).unwrap();

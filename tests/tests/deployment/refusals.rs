@@ -6,7 +6,8 @@ use std::process::Command;
 
 use capmatch_tests::{Finish, TestStudy, capmatch, once_free};
 
-use crate::FEATURES;
+use crate::check::finding;
+use crate::{FEATURES, SITES};
 
 #[track_caller]
 fn assert_refused(command: &mut Command, cause: &str) {
@@ -108,4 +109,56 @@ fn commands_say_what_is_missing() {
     fs::write(study.path("north.invitation"), &invitation[..200]).unwrap();
     assert_refused(&mut study.client("join", "north"), "cut or altered");
     assert!(!study.path("north").exists());
+}
+
+#[test]
+fn a_budget_is_refused_after_a_round_without_noise() {
+    let study = TestStudy::new(1, FEATURES);
+    let mut coordinator = study.serve();
+    let _sites = study.start(SITES);
+    coordinator.succeeds();
+    study.set("privacy", "epsilon", 8.0);
+    study.set("recipe", "rounds", 2);
+    assert_refused(&mut study.command("serve"), "round 1 was run without a privacy budget");
+    assert!(study.status()["epsilon"].is_null());
+}
+
+#[test]
+fn a_site_whose_files_are_lost_or_newer_is_stopped_and_can_be_revoked_whatever_the_settings() {
+    let study = TestStudy::new(1, FEATURES);
+    let coordinator = study.serve();
+    study.enrol("north");
+    fs::write(study.path("north/ledger.json"), r#"{"format": 2}"#).unwrap();
+    assert!(finding(&mut study.client("check", "north"), "policy").1.contains("ledger.json has format 2"));
+    fs::remove_file(study.path("north/ledger.json")).unwrap();
+
+    fs::rename(study.path("north/policy.toml"), study.path("north/policy.toml.txt")).unwrap();
+    assert_refused(&mut study.client("run", "north"), "policy.toml is missing");
+    fs::write(study.path("north/policy.toml"), "").unwrap();
+
+    study.invite("north");
+    fs::write(study.path("north/membership.toml"), "format = 2").unwrap();
+    assert_refused(&mut study.client("join", "north"), "format 2");
+    assert_eq!(fs::read_to_string(study.path("north/membership.toml")).unwrap(), "format = 2");
+
+    drop(coordinator);
+    study.set("deadlines", "gather", 10);
+    assert_refused(&mut study.command("status"), r#"such as "30s""#);
+    study.command("revoke").arg("north").succeeds();
+    study.set("deadlines", "gather", "10s");
+    assert_eq!(study.site_status("north")["revoked"], true);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_log_on_a_terminal_has_colour_unless_no_color_is_set() {
+    for (no_color, has_colour) in [("", true), ("1", false)] {
+        let study = TestStudy::new(1, FEATURES);
+        let mut terminal = Command::new("script");
+        terminal.current_dir(study.path("")).env("CAPMATCH", capmatch().get_program()).env("NO_COLOR", no_color);
+        // Without its recordings, the coordinator logs that it listens and then stops.
+        fs::remove_dir_all(study.path("labelled")).unwrap();
+        let log = terminal.args(["-qc", r#""$CAPMATCH" serve state"#, "typescript"]).finish().1.stdout;
+        assert!(log.contains("listening") && log.contains('\x1b') == has_colour, "{log}");
+    }
 }

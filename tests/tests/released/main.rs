@@ -1,6 +1,7 @@
 //! What earlier releases offered and stored must keep working. The records are in `tests/released`.
 
 mod commands;
+mod round;
 mod stored;
 mod wire;
 

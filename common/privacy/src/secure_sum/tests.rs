@@ -273,3 +273,12 @@ fn neighbours_held_to_laxer_terms_cannot_open_a_sites_shares() {
         assert_eq!(share(1, 2, vec![]).0.open(&[SealedShares { peer: 0, ..dealt }]).is_ok(), opens);
     }
 }
+
+/// A site must open what a site of an earlier release sealed, and no recorded message can show that without its keys.
+#[test]
+fn shares_are_dealt_and_sealed_as_the_first_release_did() {
+    let (_, sites) = Attempt::new(3, &[], 0).share().unwrap();
+    let sealed = sites.values().flat_map(|(_, sealed)| sealed).map(|sealed| &sealed.ciphertext);
+    let hash = sealed.fold(Sha256::new(), Digest::chain_update).finalize();
+    assert_eq!(u64::from_be_bytes(*hash.first_chunk().unwrap()), 2_180_579_253_372_335_018);
+}

@@ -14,7 +14,7 @@ use crate::import::catalogue::Catalogue;
 use crate::import::labels::Classes;
 use crate::import::pace::median;
 use crate::import::reader::{Labels, Request};
-use crate::import::sample::{Sensor, other_channels};
+use crate::import::sample::{Sensor, axes, other_channels, stated_channels};
 use crate::{DataSet, Fault, ReadOptions, Recording, Result, Wearer, WindowFormat, public};
 
 /// Reads a public data set, known by its layout, or a folder of recordings. Either may be a zip archive.
@@ -67,7 +67,7 @@ fn read(path: &Path, options: &ReadOptions, keep: Keep) -> Result<DataSet> {
     if let Some(data) = public::read(path, &sources, options)? {
         return Ok(data);
     }
-    let stated = stated_channels(options);
+    let stated = stated_channels(&options.windows.channels);
     let request = Request { other_channels: &other_channels(&stated), labels: Labels::Read, ..Request::new(options) };
     let catalogue = |(name, sources): (String, Vec<Source>)| (name, Catalogue::of(&sources, request));
     let mut catalogues: Vec<(String, Catalogue)> = by_wearer(path, sources).into_par_iter().map(catalogue).collect();
@@ -109,19 +109,6 @@ fn read(path: &Path, options: &ReadOptions, keep: Keep) -> Result<DataSet> {
         .and_then(|path| Some(path.file_name()?.to_string_lossy().into_owned()))
         .unwrap_or_default();
     Ok(DataSet { name, format, classes, wearers, official_test_wearers: Vec::new(), synthetic: false, warnings })
-}
-
-/// `--channels`, with each sensor spelled out as its three axes.
-pub(crate) fn stated_channels(options: &ReadOptions) -> Vec<String> {
-    let spell = |name: &String| {
-        let name = name.trim().to_lowercase();
-        Sensor::ALL.into_iter().find(|sensor| sensor.name() == name).map_or(vec![name], axes)
-    };
-    options.windows.channels.iter().flat_map(spell).collect()
-}
-
-fn axes(sensor: Sensor) -> Vec<String> {
-    ["x", "y", "z"].map(|axis| format!("{}_{axis}", sensor.name())).into()
 }
 
 /// The sensors that every recording has, at the rate that most have.

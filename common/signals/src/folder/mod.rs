@@ -10,7 +10,6 @@ mod unlabelled;
 
 use std::path::{Component, Path};
 
-pub(crate) use self::labelled::stated_channels;
 pub use self::labelled::{Overview, inspect_data_set, read_data_set};
 pub use self::personal::{Personal, Place};
 pub use self::unlabelled::{Skipped, read_unlabelled};

@@ -182,3 +182,15 @@ fn answers_name_their_recording_and_add_to_a_column_of_labels() {
         assert!(message.contains(words) && message.contains(diary), "{message}");
     }
 }
+
+#[test]
+fn a_diary_or_a_nest_of_archives_past_its_limit_is_refused_as_such() {
+    let diary = "start,end,activity\n".to_owned() + &"0,6,sit\n".repeat(300_000);
+    let refusal = read(&[("ada/day.csv", plain()), ("ada/diary.csv", diary)], &ReadOptions::default()).unwrap_err();
+    assert!(refusal.to_string().contains("diary.csv: the size of a diary is past the limit of 2 MB"), "{refusal}");
+
+    let nest = (0..3).fold(zip_of(&[("day.csv", plain())]), |inner, _| zip_of(&[("inner.zip", inner)]));
+    let path = write_files(&[("nest.zip", nest)]);
+    let refusal = read_data_set(path.path().join("nest.zip"), &ReadOptions::default()).unwrap_err();
+    assert!(refusal.to_string().contains("2 deep"), "{refusal}");
+}

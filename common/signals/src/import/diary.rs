@@ -39,6 +39,9 @@ impl Diary {
     /// One diary for each recording that the entries name, and none if no entry has an activity.
     pub fn read(sheet: &Sheet) -> Result<Vec<Self>> {
         let header = Header::find(sheet).ok_or_else(|| Fault::NoSensor.at(&sheet.path))?;
+        if sheet.is_cut {
+            return Err(Fault::Limit { what: "the size of a diary", limit: "2 MB" }.at(&sheet.path));
+        }
         let (mut spellings, mut by_recording) = (Spellings::default(), BTreeMap::<_, Vec<Entry>>::new());
         let mut date = None;
         for (line, row) in &sheet.rows[header.row + 1..] {

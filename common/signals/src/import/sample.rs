@@ -79,6 +79,19 @@ pub(crate) fn other_channels(channels: &[String]) -> Vec<String> {
     channels.iter().filter(|channel| Sensor::of_channel(channel).is_none()).cloned().collect()
 }
 
+/// `--channels`, with each sensor spelled out as its three axes.
+pub(crate) fn stated_channels(names: &[String]) -> Vec<String> {
+    let spell = |name: &String| {
+        let name = name.trim().to_lowercase();
+        Sensor::ALL.into_iter().find(|sensor| sensor.name() == name).map_or(vec![name], axes)
+    };
+    names.iter().flat_map(spell).collect()
+}
+
+pub(crate) fn axes(sensor: Sensor) -> Vec<String> {
+    ["x", "y", "z"].map(|axis| format!("{}_{axis}", sensor.name())).into()
+}
+
 /// Values that are read together, and how often.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Track {

@@ -12,14 +12,17 @@ pub struct Sheet {
     pub dialect: Dialect,
     /// Each with its line number.
     pub rows: Vec<(u64, Vec<Vec<u8>>)>,
+    /// The file is too large, and these are only enough rows to tell what it is.
+    pub is_cut: bool,
 }
 
 impl Sheet {
     pub fn read(source: &Source, options: &ReadOptions) -> Result<Self, Fault> {
         let mut bytes = Vec::new();
         transcode(source.open()?, options.encoding)?.take(LARGEST + 1).read_to_end(&mut bytes)?;
-        if bytes.len() as u64 > LARGEST {
-            return Err(Fault::Limit { what: "the size of a diary", limit: "2 MB" });
+        let is_cut = bytes.len() as u64 > LARGEST;
+        if is_cut {
+            bytes.truncate(1 << 16);
         }
         let lines = || bytes.split(|byte| b"\r\n".contains(byte)).take(400);
         let wide_lines = |separator: &u8| {
@@ -50,7 +53,12 @@ impl Sheet {
             };
             rows.push((line, record.iter().map(unquoted).collect()));
         }
-        Ok(Self { path: source.path.clone(), dialect: Dialect { separator, decimal_comma: separator != b',' }, rows })
+        Ok(Self {
+            path: source.path.clone(),
+            dialect: Dialect { separator, decimal_comma: separator != b',' },
+            rows,
+            is_cut,
+        })
     }
 }
 

@@ -18,7 +18,7 @@ pub(super) fn read(layout: &Layout) -> Result<DataSet> {
             match parse(record) {
                 Some(row) => rows.extend((row.axes != [0.0; 3]).then_some(row)),
                 None if damaged < MOST_DAMAGED => damaged += 1,
-                None => return Err(Fault::unexpected("wearer,activity,time,x,y,z; in finite numbers", record)),
+                None => return Err(Fault::unexpected("wearer,activity,time,x,y,z; in all but 20 records", record)),
             }
         }
         Ok(())

@@ -9,6 +9,7 @@ use super::{Layout, for_each_line};
 use crate::data_set::keep_present_classes;
 use crate::error::InFile;
 use crate::files::{Source, natural_order};
+use crate::import::sample::stated_channels;
 use crate::{DataSet, Fault, ReadOptions, Result, Wearer, WindowFormat};
 
 pub(super) fn read(layout: &Layout) -> Result<DataSet> {
@@ -64,7 +65,7 @@ fn format_of(
     options: &ReadOptions,
     warnings: &mut Vec<String>,
 ) -> Result<WindowFormat, Fault> {
-    let mut channels = crate::folder::stated_channels(options);
+    let mut channels = stated_channels(&options.windows.channels);
     if channels.is_empty() {
         channels = match width {
             3 | 6 => WindowFormat::inertial(50.0).channels[..width].to_vec(),

@@ -57,9 +57,8 @@ pub fn read(path: &Path, sources: &[Source], options: &ReadOptions) -> Result<Op
     if data.wearers.is_empty() {
         return Err(Fault::Unreadable("its recordings are too short or too broken for one window".into()).at(path));
     }
-    if mark != ARRAYS && (options.windows != Default::default() || options.rate_hz.is_some()) {
-        data.warnings
-            .push(format!("{} is always cut alike, so --rate, --window and --channels are not used", data.name));
+    if mark != ARRAYS {
+        data.warnings.extend(options.unused_by(&data.name));
     }
     Ok(Some(data))
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use capmatch_privacy::Spend;
 use capmatch_proto::Malformed;
-use capmatch_signals::seeded;
+use capmatch_signals::{counted, seeded};
 use rand::Rng;
 
 use super::Stage;
@@ -50,7 +50,11 @@ impl Gathering {
 
     pub fn failure(&self, run: &Run) -> Failure {
         let too_few = self.quorum_since.is_none().then(|| {
-            format!("{} sites are connected, and {} are needed", run.sites.ready_count(), run.settings.min_clients)
+            format!(
+                "{} connected, and {} are needed",
+                counted(run.sites.ready_count(), "site"),
+                run.settings.min_clients
+            )
         });
         let causes: Vec<String> = too_few.into_iter().chain(run.effort.trouble.clone()).collect();
         let seconds = (run.now - run.effort.since).as_secs();

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use capmatch_privacy::secure_sum::{Context, Member, Peer, SignedKeys};
 use capmatch_proto::v1::{Plan, instruction, reply};
+use capmatch_signals::counted;
 
 use super::sharing::Sharing;
 use super::{Heard, Learning, Next, Stage, Trouble, require_quorum};
@@ -50,7 +51,7 @@ impl Inviting {
                 } else if count < *min_cohort {
                     run.note_decline(
                         site,
-                        &format!("{count} sites accepted, and the site's min_cohort is {min_cohort}"),
+                        &format!("{} accepted, and the site's min_cohort is {min_cohort}", counted(count, "site")),
                     );
                 } else {
                     return true;

@@ -16,6 +16,7 @@ use std::time::Duration;
 
 use capmatch_privacy::secure_sum::Member;
 use capmatch_proto::v1::{instruction, reply};
+use capmatch_signals::counted;
 
 use super::Phase;
 use super::attempt::Attempt;
@@ -65,5 +66,9 @@ pub(super) enum Next {
 pub(super) type Trouble = Box<dyn std::error::Error>;
 
 fn require_quorum(found: usize, needed: usize, did: &str) -> Result<(), Trouble> {
-    if found < needed { Err(format!("{found} sites {did}, and {needed} are needed").into()) } else { Ok(()) }
+    if found < needed {
+        Err(format!("{} {did}, and {needed} are needed", counted(found, "site")).into())
+    } else {
+        Ok(())
+    }
 }

@@ -77,7 +77,7 @@ fn with_every_site_dead_the_run_fails_by_its_deadline_and_says_why() {
         world.run_to(phase);
         (0..3).for_each(|site| world.disconnect(site));
         let failure = world.finish().unwrap_err().to_string();
-        assert!(failure.contains("0 sites are connected, and 3 are needed"), "{failure}");
+        assert!(failure.contains("0 sites connected, and 3 are needed"), "{failure}");
         assert!(failure.contains(&phase.to_string()), "{failure}");
         assert_eq!(world.now, deadlines.patience);
         assert_eq!(world.engine.status().trouble, Some(failure));

@@ -1,7 +1,5 @@
 //! A simulation's memory follows the clients at work, not the clients there are.
 
-#![cfg(target_os = "linux")]
-
 use capmatch_tests::{Finish, Running, capmatch, wait_for};
 
 #[test]

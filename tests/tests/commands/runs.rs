@@ -113,3 +113,19 @@ fn built_in_data_are_called_synthetic_and_a_closed_pipe_loses_nothing() {
     assert!(child.wait().unwrap().success());
     assert!(bench.text(&format!("runs/{}/report.html", bench.entries("runs")[0])).contains("wearers are synthetic"));
 }
+
+#[test]
+fn a_stalled_run_says_why_once_and_unused_options_are_named() {
+    let refusal = Bench::new().quick("simulate --data synthetic:6 --dropout 1 --window 64").is_refused();
+    assert_eq!(refusal.matches("was not completed").count(), 1, "{refusal}");
+    assert!(refusal.contains("--dropout") && refusal.contains("--window and --channels are not used"), "{refusal}");
+}
+
+#[test]
+fn evaluate_cuts_as_the_model_does_and_names_the_classes_that_it_lacks() {
+    let bench = Bench::new();
+    assert_eq!(bench.run("train --window 64 --rate 25 --rounds 1 --out run")["rounds"], 1);
+    bench.record("fay", ["rest", "walk", "ski"]);
+    let printed = bench.command("evaluate --model run/model.safetensors --data data --test-wearers fay").succeeds();
+    assert!(printed.stderr.contains("does not know ski") && printed.stdout.contains(" 17 "), "{printed:?}");
+}

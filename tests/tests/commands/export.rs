@@ -29,4 +29,8 @@ fn a_study_and_its_model_file_give_the_same_onnx_and_other_networks_are_refused(
     assert!(export("model.safetensors", "other.onnx").args(["--round", "1"]).is_refused().contains("--round"));
     assert!(export("model.safetensors", "absent/other.onnx").is_refused().contains("cannot write absent"));
     assert!(!study.path("other.onnx").exists());
+    assert!(export("state", "labelled/ada/day.csv").is_refused().contains("is no model"));
+    assert!(fs::read(study.path("labelled/ada/day.csv")).unwrap().starts_with(b"time,"));
+    assert!(export(".", "other.onnx").is_refused().contains("./model.safetensors"));
+    export("state", "study.onnx").succeeds();
 }

@@ -138,12 +138,15 @@ fn bad_input_is_refused(desk: &Desk) {
     );
     let model = fs::read(desk.0.join("run/model.safetensors")).unwrap();
     fs::write(desk.0.join("cut.safetensors"), &model[..model.len() / 2]).unwrap();
+    fs::File::create(desk.0.join("huge.safetensors")).unwrap().set_len((1 << 30) + 1).unwrap();
     for (words, cause) in [
         ("run/model.safetensors nowhere.csv", "nowhere.csv: no such file"),
         ("run/model.safetensors short.csv", "too short"),
         ("run/model.safetensors nan.csv", "NaN"),
         ("run/model.safetensors gyro.csv", "no accelerometer"),
         ("run/model.safetensors data/ada/diary.csv", "a diary"),
+        ("run data/ada/day.csv", "run/model.safetensors"),
+        ("huge.safetensors data/ada/day.csv", "1024 MB"),
         ("cut.safetensors data/ada/day.csv", "cut.safetensors"),
     ] {
         let message = desk.command(&format!("predict --life-log refused --model {words}")).is_refused();
@@ -154,6 +157,8 @@ fn bad_input_is_refused(desk: &Desk) {
             .is_refused()
             .contains("never overwritten")
     );
+    let short = desk.command("client watch short.csv --model run/model.safetensors").succeeds();
+    assert!(short.stderr.contains("before one window of 2.56 s"), "{short:?}");
     let unknown = desk.command("client watch fall.csv --model run/model.safetensors --arm-on skiing").is_refused();
     assert!(unknown.contains("no activity \"skiing\""), "{unknown}");
 }

@@ -2,7 +2,9 @@
 
 use std::collections::BTreeSet;
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
+
+use crate::{pages, root, shell_lines};
 
 #[test]
 fn examples_use_real_commands_and_options() {
@@ -38,21 +40,6 @@ fn links_lead_to_a_file_and_heading() {
     }
     assert!(checked > 50, "only {checked} links were found");
     assert_eq!(broken, [""; 0]);
-}
-
-fn root() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
-}
-
-fn pages() -> Vec<(PathBuf, String)> {
-    let entries = ["", "docs", "deploy"].into_iter().flat_map(|folder| fs::read_dir(root().join(folder)).unwrap());
-    let paths = entries.map(|entry| entry.unwrap().path()).filter(|path| path.extension() == Some("md".as_ref()));
-    paths.map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
-}
-
-fn shell_lines(text: &str) -> Vec<String> {
-    let blocks = text.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next());
-    blocks.collect::<String>().replace("\\\n", " ").lines().map(String::from).collect()
 }
 
 /// The command of each call of either program in `line`, alone and with each of its long options.
