@@ -18,6 +18,7 @@ from torch_peer import ROWS, Peer
 
 HERE = Path(__file__).parent
 CLIENTS = 20
+TEMPERATURE = 1.15  # Of the confidence that `predict` prints.
 BRIEF_RUN = ["--data=synthetic:6", "--rounds=1", "--set=warm_steps=40", "--set=teacher_steps=1", "--set=local_steps=1"]
 WORK = {"train_step_ms": "Training step", "infer_batch_ms": "Batch inference", "one_window_ms": "One window"}
 
@@ -54,7 +55,8 @@ def check_agreement(capmatch: Path, folder: Path) -> int:
     for prediction in predictions:
         start = round(float(prediction["start_s"]) * footprint.RATE_HZ)
         with torch.no_grad():
-            chances = (recogniser(samples[:, start : start + 128].contiguous()) / 0.2).softmax(0)
+            lengths = recogniser(samples[:, start : start + 128].contiguous())
+        chances = (lengths.logit(1e-4) / TEMPERATURE).softmax(0)
         if abs(chances[classes.index(prediction["activity"])] - float(prediction["confidence"])) > 0.001:
             raise RuntimeError(
                 f"the peer gives {dict(zip(classes, chances.tolist()))} where capmatch gives {prediction}"
