@@ -1,6 +1,6 @@
 //! A round in which the messages of one step are changed on their way: the wire messages and the secure sum's.
 
-use capmatch_coordinator::engine::{Progress, Settings};
+use capmatch_coordinator::engine::{Budget, Progress, Settings};
 use capmatch_tests::round::{Message, Round, settings};
 
 /// A byte each picks the settings, the first message, how many are changed and how. The rest is the change.
@@ -10,7 +10,7 @@ pub fn run(input: &[u8]) {
         0 => settings(),
         1 => Settings { secure_sum: false, ..settings() },
         2 => Settings { group_size: Some(2), ..settings() },
-        _ => Settings { budget: capmatch_privacy::Budget::new(8.0, 1e-5).ok(), ..settings() },
+        _ => Settings { budget: Budget::new(8.0, 1e-5).ok(), ..settings() },
     };
     let changed = usize::from(first)..=usize::from(first) + usize::from(count % 4);
     let mut seen = 0;
