@@ -161,7 +161,7 @@ impl From<Learning> for Settings {
 
 impl Settings {
     /// Reads options as `capmatch simulate` would.
-    pub fn from_arguments<T: AsRef<str>>(arguments: impl IntoIterator<Item = T>) -> Result<Self, clap::Error> {
+    pub(crate) fn from_arguments<T: AsRef<str>>(arguments: impl IntoIterator<Item = T>) -> Result<Self, clap::Error> {
         parse(arguments)
     }
 

@@ -123,7 +123,7 @@ impl Care {
 }
 
 impl Event {
-    pub fn is_alert(&self) -> bool {
+    pub(crate) fn is_alert(&self) -> bool {
         matches!(self, Self::Risk { .. } | Self::Fall { .. })
     }
 }

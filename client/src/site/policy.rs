@@ -77,7 +77,7 @@ impl Policy {
         Ok(files::write(&Self::path(folder.as_ref()), self.commented())?)
     }
 
-    pub fn check_holdings(&self, holdings: Holdings) -> Result<(), Objection> {
+    pub(crate) fn check_holdings(&self, holdings: Holdings) -> Result<(), Objection> {
         let least = self.min_windows.max(1);
         if holdings.windows < least { Err(Objection::FewWindows { least }) } else { Ok(()) }
     }

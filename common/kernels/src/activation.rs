@@ -60,7 +60,7 @@ pub fn backward(instructions: Instructions, slopes: &mut [Feature], out_gradient
     });
 }
 
-pub fn drop_out(instructions: Instructions, units: &mut [Unit], mask: Mask, first_row: usize) {
+pub(crate) fn drop_out(instructions: Instructions, units: &mut [Unit], mask: Mask, first_row: usize) {
     vectorised!(instructions, |simd| {
         for (index, unit) in units.iter_mut().enumerate() {
             for (row, value) in unit.iter_mut().enumerate() {

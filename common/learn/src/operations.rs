@@ -20,11 +20,6 @@ pub fn into_shards(rows: &Tensor) -> Result<Tensor> {
     padded.reshape(((), SHARD_ROWS, units))?.transpose(1, 2)?.contiguous()
 }
 
-/// Shards to their first `rows` as `[row, unit]`.
-pub fn from_shards(shards: &Tensor, rows: usize) -> Result<Tensor> {
-    shards.transpose(1, 2)?.flatten_to(1)?.narrow(0, 0, rows)
-}
-
 #[derive(Clone, Copy, Debug)]
 pub enum Operation {
     /// Over each token, or over whole rows. Parameters: a weight `[output, input]`, then a bias.

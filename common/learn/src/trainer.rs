@@ -54,13 +54,6 @@ impl Trainer {
         Network::from_parameters(self.architecture, self.backend.parameters()?)
     }
 
-    /// Replaces the weights and keeps the optimiser's state.
-    pub fn set_parameters(&mut self, parameters: &[f32]) -> Result<()> {
-        check_size("parameters", self.architecture.parameter_count(), parameters.len())?;
-        check_finite("parameters", parameters)?;
-        self.backend.set_parameters(parameters)
-    }
-
     /// Versioned bytes that [`Self::restore_optimiser`] takes on any device.
     pub fn optimiser_state(&self) -> Result<Vec<u8>> {
         Ok(self.backend.state()?.to_bytes())
@@ -75,7 +68,6 @@ impl Trainer {
 pub(crate) trait Backend: Send + Sync {
     fn step(&mut self, batch: &Batch, dropout: Dropout, optimiser: Optimiser, learning_rate: f32) -> Result<Losses>;
     fn parameters(&self) -> Result<Vec<f32>>;
-    fn set_parameters(&mut self, parameters: &[f32]) -> Result<()>;
     fn state(&self) -> Result<OptimiserState>;
     fn set_state(&mut self, state: OptimiserState) -> Result<()>;
 }

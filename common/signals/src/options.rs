@@ -68,8 +68,8 @@ impl ReadOptions {
 
 impl AccelUnit {
     pub const G: Self = Self::counts_per_g(1.0);
-    pub const METRES_PER_SECOND_SQUARED: Self = Self::counts_per_g(GRAVITY);
-    pub const MILLI_G: Self = Self::counts_per_g(1000.0);
+    pub(crate) const METRES_PER_SECOND_SQUARED: Self = Self::counts_per_g(GRAVITY);
+    pub(crate) const MILLI_G: Self = Self::counts_per_g(1000.0);
 
     pub(crate) const fn counts_per_g(per_g: f64) -> Self {
         Self { per_g }

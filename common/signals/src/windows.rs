@@ -36,7 +36,7 @@ impl Windows {
     }
 
     /// Adds a `[channel, time]` window that starts `start_seconds` into its recording.
-    pub fn push_at(&mut self, window: &[f32], start_seconds: f64, continues_chain: bool) {
+    pub(crate) fn push_at(&mut self, window: &[f32], start_seconds: f64, continues_chain: bool) {
         assert_eq!(window.len(), self.format.values(), "a window holds channels × length values");
         self.values.extend_from_slice(window);
         self.places.push(Place { start_seconds, continues_chain: continues_chain && !self.places.is_empty() });

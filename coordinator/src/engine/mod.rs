@@ -81,7 +81,7 @@ impl Engine {
     }
 
     /// Stops waiting for a site. An upload of its that is already in the sum stays there.
-    pub fn handle_revoked(&mut self, now: Duration, site: &str) {
+    pub(crate) fn handle_revoked(&mut self, now: Duration, site: &str) {
         self.at(now, |engine| {
             engine.run.sites.forget(engine.run.now, site);
             engine.run.declined.remove(site);
@@ -107,7 +107,7 @@ impl Engine {
     }
 
     /// Whether an upload is worth reading.
-    pub fn admit_upload(&self, site: &str, transfer: &Transfer) -> Result<(), Refusal> {
+    pub(crate) fn admit_upload(&self, site: &str, transfer: &Transfer) -> Result<(), Refusal> {
         match self.learner(site, transfer)? {
             (_, expected) if expected != transfer.length => Err(Refusal::Length { expected, found: transfer.length }),
             _ => Ok(()),

@@ -31,7 +31,7 @@ impl ServeLock {
     }
 
     /// Whether a coordinator is running on this state.
-    pub fn is_held(state: impl AsRef<Path>) -> bool {
+    pub(crate) fn is_held(state: impl AsRef<Path>) -> bool {
         File::open(state.as_ref().join(FILE_NAME))
             .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
     }

@@ -40,7 +40,7 @@ impl Store {
     }
 
     /// Keeps the teacher that the first round starts from.
-    pub fn keep_warm_start(&self, teacher: &[u8], model: &[u8]) -> Result<(), StoreError> {
+    pub(crate) fn keep_warm_start(&self, teacher: &[u8], model: &[u8]) -> Result<(), StoreError> {
         self.change(|transaction| match committed_rounds(transaction)? {
             0 => keep_teacher(transaction, 0, teacher, model).map(Ok),
             committed => Ok(Err(StoreError::OutOfOrder { offered: 0, committed })),
@@ -97,7 +97,7 @@ impl Store {
     }
 
     /// Forgets all but the newest models. The last round's always stays.
-    pub fn retain_models(&self, newest: u32) -> Result<(), StoreError> {
+    pub(crate) fn retain_models(&self, newest: u32) -> Result<(), StoreError> {
         let delete = "DELETE FROM models WHERE round <= (SELECT round FROM run) - ?1";
         self.query(|connection| connection.execute(delete, [newest.max(1)]))?;
         Ok(())
@@ -114,7 +114,7 @@ impl Store {
     }
 
     /// Keeps a round's macro-F1, in percent, on the wearers held out for scoring.
-    pub fn keep_score(&self, round: u32, macro_f1: f64) -> Result<(), StoreError> {
+    pub(crate) fn keep_score(&self, round: u32, macro_f1: f64) -> Result<(), StoreError> {
         let insert = "INSERT OR REPLACE INTO scores VALUES (?1, ?2)";
         self.query(|connection| connection.execute(insert, params![round, macro_f1]))?;
         Ok(())

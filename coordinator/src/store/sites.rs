@@ -17,7 +17,7 @@ pub struct SiteRecord {
 
 impl Store {
     /// Only its public key is kept, so a copy of the store invites nobody.
-    pub fn add_invitation(&self, site: &str, public_key: &[u8; 32], expires: i64) -> Result<(), StoreError> {
+    pub(crate) fn add_invitation(&self, site: &str, public_key: &[u8; 32], expires: i64) -> Result<(), StoreError> {
         let insert = "INSERT INTO invitations VALUES (?1, ?2, ?3, NULL)";
         self.query(|connection| connection.execute(insert, params![public_key, site, expires]))?;
         Ok(())
@@ -26,7 +26,7 @@ impl Store {
     /// Uses up an invitation and returns its site, whose key is `identity` from now on.
     ///
     /// The key that used an invitation may repeat the call, as the first answer can get lost.
-    pub fn redeem(&self, public_key: &[u8; 32], identity: &[u8; 32], now: i64) -> Result<String, StoreError> {
+    pub(crate) fn redeem(&self, public_key: &[u8; 32], identity: &[u8; 32], now: i64) -> Result<String, StoreError> {
         self.change(|transaction| {
             let select = "SELECT site, expires, used_by FROM invitations WHERE public_key = ?1";
             let invitation: Option<(String, i64, Option<[u8; 32]>)> =
@@ -56,7 +56,7 @@ impl Store {
         })
     }
 
-    pub fn set_certificate_expiry(&self, site: &str, expires: i64) -> Result<(), StoreError> {
+    pub(crate) fn set_certificate_expiry(&self, site: &str, expires: i64) -> Result<(), StoreError> {
         let update = "UPDATE sites SET certificate_expires = ?2 WHERE name = ?1";
         match self.query(|connection| connection.execute(update, params![site, expires]))? {
             0 => Err(StoreError::UnknownSite { site: site.into() }),

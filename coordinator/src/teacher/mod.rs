@@ -142,7 +142,7 @@ impl Teacher {
     }
 
     /// Ends a round and changes nothing else.
-    pub fn skip_round(&mut self) {
+    pub(crate) fn skip_round(&mut self) {
         self.round += 1;
     }
 

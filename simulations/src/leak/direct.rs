@@ -11,7 +11,7 @@ use crate::{Error, Experiment, History};
 
 /// The macro-F1 of a run without noise whose contributions are added as floating-point numbers, neither rounded nor
 /// masked. Its students draw the same batches as those of a simulation in which every client takes part.
-pub fn unrounded_score(experiment: &Experiment, mut teacher: Teacher) -> Result<f64, Error> {
+pub(crate) fn unrounded_score(experiment: &Experiment, mut teacher: Teacher) -> Result<f64, Error> {
     for _ in 0..teacher.recipe().rounds {
         let lesson = teacher.lesson();
         let layout = lesson.layout();

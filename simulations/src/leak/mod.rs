@@ -15,7 +15,7 @@ use rand::seq::SliceRandom;
 use rayon::prelude::*;
 use serde::Serialize;
 
-pub use self::direct::unrounded_score;
+pub(crate) use self::direct::unrounded_score;
 use self::evidence::{Evidence, Suspect};
 use crate::{Error, Experiment};
 

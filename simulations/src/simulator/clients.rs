@@ -76,7 +76,7 @@ impl<'a> Clients<'a> {
     }
 
     /// Draws afresh who is online.
-    pub fn come_and_go(&mut self, world: &mut World) {
+    pub(crate) fn come_and_go(&mut self, world: &mut World) {
         (0..self.all.len()).for_each(|client| self.draw_presence(world, client));
     }
 

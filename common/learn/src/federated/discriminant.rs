@@ -35,7 +35,7 @@ impl Discriminant {
     }
 
     /// The mean squared distance of a class's own windows from it.
-    pub fn typical_distance(&self) -> f32 {
+    pub(crate) fn typical_distance(&self) -> f32 {
         self.projection.nrows() as f32
     }
 

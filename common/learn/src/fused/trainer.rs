@@ -118,11 +118,6 @@ impl Backend for FusedTrainer {
         Ok(self.parameters.to_vec())
     }
 
-    fn set_parameters(&mut self, parameters: &[f32]) -> Result<()> {
-        self.parameters.copy_from_slice(parameters);
-        Ok(())
-    }
-
     fn state(&self) -> Result<OptimiserState> {
         Ok(OptimiserState { steps: self.steps, moments: self.moments.iter().map(|moment| moment.to_vec()).collect() })
     }

@@ -82,11 +82,6 @@ impl Backend for PlainTrainer {
         Ok(self.parameters.to_vec1()?)
     }
 
-    fn set_parameters(&mut self, parameters: &[f32]) -> Result<()> {
-        self.parameters = Tensor::new(parameters, &self.device)?;
-        Ok(())
-    }
-
     fn state(&self) -> Result<OptimiserState> {
         let moments = self.moments.iter().map(Tensor::to_vec1).collect::<candle_core::Result<_>>()?;
         Ok(OptimiserState { steps: self.steps, moments })

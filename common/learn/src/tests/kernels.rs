@@ -6,7 +6,7 @@ use capmatch_kernels::layout::{CLASS_SIZE, HEADS, PRIMARY_CAPSULES, PRIMARY_SIZE
 use proptest::prelude::*;
 
 use super::{assert_close, cases, normal, rng};
-use crate::operations::{Capsules, Operation, from_shards, into_shards};
+use crate::operations::{Capsules, Operation, into_shards};
 use crate::plain::{factors, join, layers};
 
 const PRIMARY_UNITS: usize = PRIMARY_CAPSULES * PRIMARY_SIZE;
@@ -110,4 +110,9 @@ fn as_tokens(units: &Tensor) -> Result<Tensor> {
 
 fn as_units(tokens: &Tensor) -> Result<Tensor> {
     tokens.transpose(1, 2)?.flatten_from(1)
+}
+
+/// Shards to their first `rows` as `[row, unit]`.
+fn from_shards(shards: &Tensor, rows: usize) -> Result<Tensor> {
+    shards.transpose(1, 2)?.flatten_to(1)?.narrow(0, 0, rows)
 }

@@ -117,8 +117,7 @@ fn a_restored_trainer_goes_on_as_if_it_had_never_stopped() {
         OPTIMISERS.map(|optimiser| (optimiser, Device::Cpu)).into_iter().chain([(ADAM, Device::Plain)])
     {
         let mut original = train(&case, optimiser, device, 0..2);
-        let mut restored = Trainer::new(case.network.clone(), optimiser, device).unwrap();
-        restored.set_parameters(original.network().unwrap().parameters()).unwrap();
+        let mut restored = Trainer::new(original.network().unwrap(), optimiser, device).unwrap();
         restored.restore_optimiser(&original.optimiser_state().unwrap()).unwrap();
         for trainer in [&mut original, &mut restored] {
             trainer.step(&case.batch(), 1e-3, &mut rng(2)).unwrap();
