@@ -1,4 +1,5 @@
-//! What one site pays for a round's privacy, against the size of the cohort: `cargo bench -p capmatch-privacy`.
+//! What one site pays for a round's privacy, against the size of the cohort:
+//! `cargo bench --workspace --bench site_cost`.
 
 use std::error::Error;
 use std::time::{Duration, Instant};
